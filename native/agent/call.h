@@ -1,0 +1,89 @@
+// One intercepted call, from the thunk's entry to its return.
+#pragma once
+
+#include <windows.h>
+
+#include <cstdint>
+
+#include "protocol/questions.h"
+
+namespace comtrace {
+
+struct Binding;
+struct Object;
+struct Pointer;
+struct Thread;
+
+struct alignas(8) Xmm {
+  uint64_t low;
+  uint64_t high;
+};
+
+// Lies in the thunk's own stack frame; asm/ mirrors the layout.
+struct Registers {
+  // The arguments on the way in; xmm[0] to xmm[3] are the result on the way out. On x86, xmm[5]
+  // receives a copy of st(0), as a double, for a ResultKind::Float.
+  Xmm xmm[6];
+  // rax and rdx, or eax and edx.
+  uintptr_t result[2];
+  // The real method. Null skips it: the thunk then returns `result`, and on x86 pops `stackBytes`.
+  void* target;
+  // How many bytes of stack arguments the thunk copies for the real method.
+  uintptr_t stackBytes;
+  // The frame's sequence number, by which an abandoned frame is told from a live one.
+  uintptr_t cookie;
+  // ecx, on x86.
+  uintptr_t thisRegister;
+};
+
+// A frame from the thread's pool.
+struct Call {
+  // The argument words in order, `this` included. They are the caller's: the real method gets a
+  // copy, so they still hold at the return. words[-1] is the return address.
+  uintptr_t* words;
+  Registers* registers;
+  const MethodPlan* plan;
+  Binding* binding;
+  Thread* thread;
+  // The interface pointer that was called and its object's id; null and 0 for a function.
+  void* self;
+  uint64_t objectId;
+  Pointer* pointer;
+  // The name of a late-bound call's member, or 0.
+  uint32_t member;
+  // EnterFlag and LeaveFlag bits. Hooks set Changed and Skipped.
+  uint32_t enterFlags;
+  uint32_t leaveFlags;
+  // Counts the calls on a stack.
+  uint32_t sequence;
+  uint32_t epoch;
+  uint8_t disposition;
+  // The first is zero on entry. values/ and hooks/ keep here what they need at the return.
+  uintptr_t valueState[4];
+  uintptr_t hookState[4];
+
+  uint64_t enterTicks;
+  uintptr_t returnAddress;
+  uint32_t deferredAt;
+  uint32_t deferredBytes;
+  uint32_t stack;
+  uint32_t depth;
+  Call* outer;
+  Call* inner;
+
+  [[nodiscard]] HRESULT hresult() const { return static_cast<HRESULT>(registers->result[0]); }
+};
+
+inline bool has(const MethodPlan& plan, MethodFlag flag) {
+  return (plan.flags & static_cast<uint16_t>(flag)) != 0;
+}
+
+inline const uint8_t* programOf(const MethodPlan& plan) {
+  return reinterpret_cast<const uint8_t*>(&plan + 1);
+}
+
+inline const uint8_t* policyOf(const MethodPlan& plan) {
+  return programOf(plan) + plan.programBytes;
+}
+
+}  // namespace comtrace

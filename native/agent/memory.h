@@ -1,0 +1,34 @@
+// Reading the target's memory without faulting, and the agent's own heap.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace comtrace {
+
+// False, with no fault and no guard page tripped, unless the whole range can be read.
+bool readable(const void* address, size_t bytes);
+bool readMemory(void* to, const void* from, size_t bytes);
+// Asks the system each time, so it is not for the path of every call.
+bool writeMemory(void* to, const void* from, size_t bytes);
+
+template <typename T>
+bool read(const void* from, T& to) {
+  return readMemory(static_cast<void*>(&to), from, sizeof(T));
+}
+
+// Replaces one pointer atomically, lifting the page's protection if it must.
+bool patchPointer(void** slot, void* expected, void* replacement);
+void forgetPages(const void* address, size_t bytes);
+bool startMemory();
+
+// Zeroed memory from a private heap, so the target's own heap is laid out as it is untraced.
+void* allocate(size_t bytes);
+void release(void* block);
+
+template <typename T>
+T* allocateArray(size_t count) {
+  return static_cast<T*>(allocate(sizeof(T) * count));
+}
+
+}  // namespace comtrace
