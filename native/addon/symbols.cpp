@@ -1,0 +1,279 @@
+// Functions and lines for addresses, from the modules' files alone: the target may have exited.
+#include <napi.h>
+#include <windows.h>
+
+// dbghelp.h needs the types of windows.h.
+#include <dbghelp.h>
+
+#include <array>
+#include <cstdint>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "addon/part.h"
+
+namespace comtrace {
+namespace {
+
+constexpr ULONG kMaxNameLength = 1024;
+constexpr DWORD kMaxInlineDepth = 64;
+// The part of an inline frame context by which Wine marks an inlined call.
+constexpr DWORD kWineContextModeMask = 0xC0000000;
+constexpr DWORD kWineContextInlined = 0x40000000;
+
+// The newer entry points are missing from MinGW's header, so all are found at run time.
+struct Dbghelp {
+  decltype(&SymSetOptions) setOptions;
+  decltype(&SymInitializeW) initialize;
+  decltype(&SymCleanup) cleanup;
+  decltype(&SymSetSearchPathW) setSearchPath;
+  decltype(&SymLoadModuleExW) loadModule;
+  decltype(&SymUnloadModule64) unloadModule;
+  decltype(&SymGetModuleInfoW64) moduleInfo;
+  decltype(&SymFromAddrW) fromAddress;
+  decltype(&SymGetLineFromAddrW64) lineFromAddress;
+  decltype(&SymFunctionTableAccess64) functionEntry;
+  DWORD(WINAPI* inlineDepth)(HANDLE, DWORD64);
+  BOOL(WINAPI* queryInline)(HANDLE, DWORD64, DWORD, DWORD64, DWORD64, DWORD*, DWORD*);
+  BOOL(WINAPI* fromInline)(HANDLE, DWORD64, ULONG, DWORD64*, SYMBOL_INFOW*);
+  BOOL(WINAPI* lineFromInline)(HANDLE, DWORD64, ULONG, DWORD64, DWORD*, IMAGEHLP_LINEW64*);
+  BOOL(WINAPI* walk)
+  (DWORD, HANDLE, HANDLE, STACKFRAME_EX*, void*, PREAD_PROCESS_MEMORY_ROUTINE64, void*, void*,
+   void*, DWORD);
+  bool usable;
+  bool wine;
+};
+
+template <typename Function>
+bool bind(HMODULE module, const char* name, Function& function) {
+  function = reinterpret_cast<Function>(reinterpret_cast<void*>(GetProcAddress(module, name)));
+  return function != nullptr;
+}
+
+Dbghelp loadDbghelp() {
+  Dbghelp api{};
+  HMODULE module = LoadLibraryExW(L"dbghelp.dll", nullptr, LOAD_LIBRARY_SEARCH_SYSTEM32);
+  api.usable = module != nullptr && bind(module, "SymSetOptions", api.setOptions) &&
+               bind(module, "SymInitializeW", api.initialize) &&
+               bind(module, "SymCleanup", api.cleanup) &&
+               bind(module, "SymSetSearchPathW", api.setSearchPath) &&
+               bind(module, "SymLoadModuleExW", api.loadModule) &&
+               bind(module, "SymUnloadModule64", api.unloadModule) &&
+               bind(module, "SymGetModuleInfoW64", api.moduleInfo) &&
+               bind(module, "SymFromAddrW", api.fromAddress) &&
+               bind(module, "SymGetLineFromAddrW64", api.lineFromAddress) &&
+               bind(module, "SymFunctionTableAccess64", api.functionEntry) &&
+               bind(module, "SymAddrIncludeInlineTrace", api.inlineDepth) &&
+               bind(module, "SymQueryInlineTrace", api.queryInline) &&
+               bind(module, "SymFromInlineContextW", api.fromInline) &&
+               bind(module, "SymGetLineFromInlineContextW", api.lineFromInline) &&
+               bind(module, "StackWalkEx", api.walk);
+  api.wine = GetProcAddress(GetModuleHandleW(L"ntdll.dll"), "wine_get_version") != nullptr;
+  return api;
+}
+
+const Dbghelp& dbghelp() {
+  static const Dbghelp api = loadDbghelp();
+  return api;
+}
+
+// dbghelp serves one thread at a time, and workers can each have a tracer.
+std::mutex& dbghelpMutex() {
+  static std::mutex mutex;
+  return mutex;
+}
+
+struct Symbol {
+  Symbol() {
+    info.SizeOfStruct = sizeof(SYMBOL_INFOW);
+    info.MaxNameLen = kMaxNameLength;
+  }
+  SYMBOL_INFOW info{};
+  std::array<wchar_t, kMaxNameLength + 1> restOfName{};
+};
+
+std::wstring wideOf(const Napi::Value& value) {
+  const std::u16string text = value.As<Napi::String>().Utf16Value();
+  return {text.begin(), text.end()};
+}
+
+Napi::String stringOf(Napi::Env env, const wchar_t* text) {
+  return Napi::String::New(env, reinterpret_cast<const char16_t*>(text));
+}
+
+DWORD64 addressOf(const Napi::Value& value) {
+  return static_cast<DWORD64>(value.As<Napi::Number>().Int64Value());
+}
+
+BOOL CALLBACK readZeros(HANDLE /*process*/, DWORD64 /*address*/, void* to, DWORD bytes,
+                        DWORD* read) {
+  ZeroMemory(to, bytes);
+  *read = bytes;
+  return TRUE;
+}
+
+class Symbols : public Napi::ObjectWrap<Symbols> {
+ public:
+  static void define(Napi::Env env, Napi::Object exports) {
+    exports.Set("Symbols", DefineClass(env, "Symbols",
+                                       {
+                                           InstanceMethod<&Symbols::load>("load"),
+                                           InstanceMethod<&Symbols::unload>("unload"),
+                                           InstanceMethod<&Symbols::lookUp>("lookUp"),
+                                           InstanceMethod<&Symbols::close>("close"),
+                                       }));
+  }
+
+  explicit Symbols(const Napi::CallbackInfo& info) : ObjectWrap(info) {
+    const std::scoped_lock locked(dbghelpMutex());
+    if (!dbghelp().usable) return;
+    // Without the environment's symbol path, dbghelp never reaches for a symbol server.
+    dbghelp().setOptions(SYMOPT_UNDNAME | SYMOPT_LOAD_LINES | SYMOPT_FAIL_CRITICAL_ERRORS |
+                         SYMOPT_NO_PROMPTS | SYMOPT_IGNORE_NT_SYMPATH |
+                         SYMOPT_DISABLE_SYMSRV_AUTODETECT | SYMOPT_INCLUDE_32BIT_MODULES);
+    open_ = dbghelp().initialize(key(), L".", FALSE) != FALSE;
+  }
+
+  ~Symbols() override { cleanUp(); }
+  Symbols(const Symbols&) = delete;
+  Symbols& operator=(const Symbols&) = delete;
+
+ private:
+  // dbghelp takes any unique value in place of a process.
+  HANDLE key() { return this; }
+
+  void cleanUp() {
+    const std::scoped_lock locked(dbghelpMutex());
+    if (open_) dbghelp().cleanup(key());
+    open_ = false;
+  }
+
+  void close(const Napi::CallbackInfo& /*info*/) { cleanUp(); }
+
+  // load(path, base, size, searchPath) gives the file's link time, or undefined.
+  Napi::Value load(const Napi::CallbackInfo& info) {
+    const std::scoped_lock locked(dbghelpMutex());
+    const DWORD64 base = addressOf(info[1]);
+    if (!open_) return info.Env().Undefined();
+    dbghelp().setSearchPath(key(), wideOf(info[3]).c_str());
+    IMAGEHLP_MODULEW64 module{};
+    module.SizeOfStruct = sizeof(module);
+    if (dbghelp().loadModule(key(), nullptr, wideOf(info[0]).c_str(), nullptr, base,
+                             info[2].As<Napi::Number>().Uint32Value(), nullptr, 0) == 0 ||
+        dbghelp().moduleInfo(key(), base, &module) == FALSE) {
+      return info.Env().Undefined();
+    }
+    return Napi::Number::New(info.Env(), module.TimeDateStamp);
+  }
+
+  void unload(const Napi::CallbackInfo& info) {
+    const std::scoped_lock locked(dbghelpMutex());
+    if (open_) dbghelp().unloadModule(key(), addressOf(info[0]));
+  }
+
+  // lookUp(address) gives {function, file, line} for each inlined call, then for their function.
+  Napi::Value lookUp(const Napi::CallbackInfo& info) {
+    const std::scoped_lock locked(dbghelpMutex());
+    Napi::Array frames = Napi::Array::New(info.Env());
+    const DWORD64 address = addressOf(info[0]);
+    Symbol symbol;
+    DWORD64 displacement = 0;
+    if (!open_ || dbghelp().fromAddress(key(), address, &displacement, &symbol.info) == FALSE) {
+      return frames;
+    }
+    const std::vector<DWORD> contexts = inlineContexts(address);
+    for (const DWORD context : contexts) {
+      frames.Set(frames.Length(), inlineFrame(info.Env(), address, context));
+    }
+    if (!contexts.empty()) return frames;
+
+    IMAGEHLP_LINEW64 line{};
+    line.SizeOfStruct = sizeof(line);
+    DWORD column = 0;
+    const bool hasLine = dbghelp().lineFromAddress(key(), address, &column, &line) != FALSE;
+    if (hasLine || covers(symbol.info, address)) {
+      frames.Set(0U, frameOf(info.Env(), symbol.info.Name, hasLine ? &line : nullptr));
+    }
+    return frames;
+  }
+
+  // The nearest export is often another function's, and a wrong name is worse than none.
+  bool covers(const SYMBOL_INFOW& symbol, DWORD64 address) {
+    constexpr DWORD64 kPlausibleFunctionBytes = 0x200;
+    constexpr ULONG kFunctionTag = 5;
+    if (symbol.Tag == kFunctionTag) return address - symbol.Address <= symbol.Size;
+    IMAGEHLP_MODULEW64 module{};
+    module.SizeOfStruct = sizeof(module);
+    if (dbghelp().moduleInfo(key(), address, &module) == FALSE) return false;
+    if (module.SymType == SymPdb) return true;
+    const auto* entry =
+        static_cast<const RUNTIME_FUNCTION*>(dbghelp().functionEntry(key(), address));
+    if (entry != nullptr) return module.BaseOfImage + entry->BeginAddress == symbol.Address;
+    return address - symbol.Address < kPlausibleFunctionBytes;
+  }
+
+  // Innermost first, ending with the real function's. Empty if nothing is inlined here.
+  std::vector<DWORD> inlineContexts(DWORD64 address) {
+    if (dbghelp().wine) return inlineContextsByWalking(address);
+    std::vector<DWORD> contexts;
+    const DWORD depth = dbghelp().inlineDepth(key(), address);
+    DWORD context = 0;
+    DWORD index = 0;
+    if (depth == 0 || depth > kMaxInlineDepth ||
+        dbghelp().queryInline(key(), address, 0, address, address, &context, &index) == FALSE) {
+      return contexts;
+    }
+    for (DWORD level = 0; level <= depth; ++level) contexts.push_back(context + level);
+    return contexts;
+  }
+
+  // Wine 8 lacks the two functions above, but its stack walker gives the same contexts.
+  std::vector<DWORD> inlineContextsByWalking(DWORD64 address) {
+    STACKFRAME_EX frame{};
+    frame.StackFrameSize = sizeof(frame);
+    frame.AddrPC = {.Offset = address, .Segment = 0, .Mode = AddrModeFlat};
+    frame.AddrStack.Mode = frame.AddrFrame.Mode = AddrModeFlat;
+    CONTEXT registers{};
+    registers.Rip = address;
+    std::vector<DWORD> contexts;
+    while (contexts.size() <= kMaxInlineDepth &&
+           dbghelp().walk(IMAGE_FILE_MACHINE_AMD64, key(), nullptr, &frame, &registers, readZeros,
+                          nullptr, nullptr, nullptr, 0) != FALSE) {
+      contexts.push_back(frame.InlineFrameContext);
+      if ((frame.InlineFrameContext & kWineContextModeMask) != kWineContextInlined) break;
+    }
+    if (contexts.size() == 1) contexts.clear();
+    return contexts;
+  }
+
+  Napi::Object inlineFrame(Napi::Env env, DWORD64 address, DWORD context) {
+    Symbol symbol;
+    DWORD64 displacement = 0;
+    const bool named =
+        dbghelp().fromInline(key(), address, context, &displacement, &symbol.info) != FALSE;
+    IMAGEHLP_LINEW64 line{};
+    line.SizeOfStruct = sizeof(line);
+    DWORD column = 0;
+    const bool hasLine =
+        dbghelp().lineFromInline(key(), address, context, 0, &column, &line) != FALSE;
+    return frameOf(env, named ? symbol.info.Name : nullptr, hasLine ? &line : nullptr);
+  }
+
+  static Napi::Object frameOf(Napi::Env env, const wchar_t* name, const IMAGEHLP_LINEW64* line) {
+    Napi::Object frame = Napi::Object::New(env);
+    if (name != nullptr) frame.Set("function", stringOf(env, name));
+    if (line != nullptr && line->FileName != nullptr && line->LineNumber != 0) {
+      frame.Set("file", stringOf(env, line->FileName));
+      frame.Set("line", static_cast<double>(line->LineNumber));
+    }
+    return frame;
+  }
+
+  bool open_ = false;
+};
+
+const AddonPart part(Symbols::define);
+
+}  // namespace
+}  // namespace comtrace
