@@ -1,0 +1,157 @@
+// Interns stacks, so that a record names one by a number.
+#include "agent/stacks/stacks.h"
+
+#include <atomic>
+#include <cstring>
+
+#include "agent/lock.h"
+#include "agent/memory.h"
+#include "agent/services.h"
+#include "agent/stacks/step_cache.h"
+#include "agent/stacks/walk.h"
+
+namespace comtrace::stacks {
+namespace {
+
+constexpr uint32_t kFirstCapacity = 256;
+// Past this, a new stack keeps only its first frame, of which a program has few.
+constexpr size_t kMaxInternedBytes = sizeof(void*) == 8 ? 0x4000000 : 0x1000000;
+constexpr size_t kMaxVarintBytes = 10;
+
+// Followed by its frames.
+struct alignas(uintptr_t) Stack {
+  uint32_t hash;
+  uint32_t number;
+  // Zero once a module of it has unloaded: the same addresses may then mean other code.
+  std::atomic<uint32_t> count;
+  // The last session that it was defined in, plus one.
+  std::atomic<uint32_t> definedIn;
+
+  uintptr_t* frames() { return reinterpret_cast<uintptr_t*>(this + 1); }
+};
+
+// Readers take no lock. A table that is outgrown is kept, since a reader may still be in it.
+struct Table {
+  std::atomic<Stack*>* slots;
+  uint32_t mask;
+};
+
+struct Key {
+  const uintptr_t* frames;
+  uint32_t count;
+  uint32_t hash;
+};
+
+constinit Lock lock;
+constinit std::atomic<Table*> current{nullptr};
+constinit std::atomic<size_t> internedBytes{0};
+constinit uint32_t stackCount = 0;
+
+Key keyOf(const uintptr_t* frames, uint32_t count) {
+  constexpr uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
+  uint64_t hash = 0;
+  for (uint32_t index = 0; index < count; ++index) hash = (hash + frames[index]) * kGoldenRatio;
+  return {frames, count, static_cast<uint32_t>(hash >> 32)};
+}
+
+bool matches(Stack& stack, const Key& key) {
+  if (stack.hash != key.hash || stack.count.load(std::memory_order_relaxed) != key.count) {
+    return false;
+  }
+  uintptr_t difference = 0;
+  for (uint32_t index = 0; index < key.count; ++index) {
+    difference |= stack.frames()[index] ^ key.frames[index];
+  }
+  return difference == 0;
+}
+
+Stack* find(const Key& key) {
+  const Table* table = current.load(std::memory_order_acquire);
+  if (table == nullptr) return nullptr;
+  for (uint32_t index = key.hash;; ++index) {
+    Stack* stack = table->slots[index & table->mask].load(std::memory_order_acquire);
+    if (stack == nullptr || matches(*stack, key)) return stack;
+  }
+}
+
+void place(Table& table, Stack* stack) {
+  uint32_t index = stack->hash;
+  while (table.slots[index & table.mask].load(std::memory_order_relaxed) != nullptr) ++index;
+  table.slots[index & table.mask].store(stack, std::memory_order_release);
+}
+
+Table* grow(const Table* old) {
+  const uint32_t capacity = old == nullptr ? kFirstCapacity : (old->mask + 1) * 2;
+  auto* table = static_cast<Table*>(allocate(sizeof(Table) + capacity * sizeof(Stack*)));
+  if (table == nullptr) return nullptr;
+  table->slots = reinterpret_cast<std::atomic<Stack*>*>(table + 1);
+  table->mask = capacity - 1;
+  for (uint32_t index = 0; old != nullptr && index <= old->mask; ++index) {
+    if (Stack* stack = old->slots[index].load(std::memory_order_relaxed)) place(*table, stack);
+  }
+  current.store(table, std::memory_order_release);
+  return table;
+}
+
+Stack* insert(const Key& key) {
+  const Locked locked(lock);
+  if (Stack* known = find(key)) return known;
+  Table* table = current.load(std::memory_order_relaxed);
+  if (table == nullptr || stackCount > table->mask / 2) table = grow(table);
+  const size_t frameBytes = key.count * sizeof(uintptr_t);
+  auto* stack =
+      table == nullptr ? nullptr : static_cast<Stack*>(allocate(sizeof(Stack) + frameBytes));
+  if (stack == nullptr) return nullptr;
+  stack->hash = key.hash;
+  stack->number = ++stackCount;
+  stack->count.store(key.count, std::memory_order_relaxed);
+  std::memcpy(stack->frames(), key.frames, frameBytes);
+  internedBytes.fetch_add(sizeof(Stack) + frameBytes, std::memory_order_relaxed);
+  place(*table, stack);
+  return stack;
+}
+
+// Two threads may both define a stack. That is harmless, whereas one using it undefined is not.
+void defineStack(uint32_t number, const Key& key) {
+  uint8_t payload[(kMaxFrames + 2) * kMaxVarintBytes];
+  Writer writer{payload, payload + sizeof(payload)};
+  writer.varint(number);
+  writer.varint(key.count);
+  for (uint32_t index = 0; index < key.count; ++index) writer.varint(key.frames[index]);
+  define(DefinitionKind::Stack, payload, static_cast<size_t>(writer.at - payload));
+}
+
+}  // namespace
+
+uint32_t capture(const Call& call) {
+  uintptr_t frames[kMaxFrames];
+  const uint32_t count = walk(call, frames);
+  if (count == 0) return 0;
+  Key key = keyOf(frames, count);
+  Stack* stack = find(key);
+  if (stack == nullptr) [[unlikely]] {
+    if (internedBytes.load(std::memory_order_relaxed) > kMaxInternedBytes) key = keyOf(frames, 1);
+    stack = insert(key);
+    if (stack == nullptr) return 0;
+  }
+  const uint32_t session = shared->epoch + 1;
+  if (stack->definedIn.load(std::memory_order_acquire) != session) [[unlikely]] {
+    defineStack(stack->number, key);
+    stack->definedIn.store(session, std::memory_order_release);
+  }
+  return stack->number;
+}
+
+void forgetCode(uintptr_t base, size_t size) {
+  forgetSteps(base, size);
+  const Locked locked(lock);
+  const Table* table = current.load(std::memory_order_relaxed);
+  for (uint32_t index = 0; table != nullptr && index <= table->mask; ++index) {
+    Stack* stack = table->slots[index].load(std::memory_order_relaxed);
+    for (uint32_t at = 0; stack != nullptr && at < stack->count.load(); ++at) {
+      if (stack->frames()[at] - base < size) stack->count.store(0);
+    }
+  }
+}
+
+}  // namespace comtrace::stacks

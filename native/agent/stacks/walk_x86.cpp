@@ -1,0 +1,168 @@
+// Walks an x86 stack, which has no unwind data. Frames that keep ebp are followed by it. For one
+// that does not, the return address is searched for once: it follows a direct call to the start of
+// the function. A function with neither is passed over, so a stack can have gaps.
+#ifndef _WIN64
+
+#include <bit>
+#include <cstring>
+
+#include "agent/frame.h"
+#include "agent/memory.h"
+#include "agent/services.h"
+#include "agent/stacks/step_cache.h"
+#include "agent/stacks/walk.h"
+
+namespace comtrace::stacks {
+namespace {
+
+constexpr uintptr_t kWord = 4;
+constexpr uintptr_t kMaxSearchBytes = 0x2000;
+constexpr uintptr_t kMaxFunctionBytes = 0x4000;
+constexpr uintptr_t kMaxModuleBytes = 0x4000000;
+constexpr uint8_t kCallDirect = 0xE8;
+constexpr uint8_t kCallIndirect = 0xFF;
+
+enum class Rule : uint8_t { FramePointer = 1, Offset, OffsetWithFramePointer };
+
+struct Step {
+  // For the offset rules: the start of the function, and its return address from the stack pointer.
+  uint32_t function;
+  uint16_t returnOffset;
+  Rule rule;
+  uint8_t inAgent;
+};
+
+struct Cursor {
+  uintptr_t address;
+  uintptr_t stack;
+  uintptr_t frame;
+};
+
+template <size_t Bytes>
+bool readCode(uintptr_t address, uint8_t (&to)[Bytes]) {
+  return readMemory(to, reinterpret_cast<const void*>(address), Bytes);
+}
+
+// Where the direct call before a return address leads, or 0.
+uintptr_t calleeBefore(uintptr_t returnAddress) {
+  uint8_t code[5];
+  if (!readCode(returnAddress - sizeof(code), code) || code[0] != kCallDirect) return 0;
+  uintptr_t distance = 0;
+  std::memcpy(&distance, code + 1, sizeof(distance));
+  return returnAddress + distance;
+}
+
+bool followsCall(uintptr_t address) {
+  if (cachedStep(address) != 0) return true;
+  uint8_t code[7];
+  if (!readCode(address - sizeof(code), code)) return false;
+  // An indirect call is FF /2, and from two to seven bytes long.
+  for (size_t at = 0; at + 1 < sizeof(code); ++at) {
+    if (code[at] == kCallIndirect && (code[at + 1] & 0x38) == 0x10) return true;
+  }
+  return code[2] == kCallDirect;
+}
+
+// push ebp; mov ebp, esp: in either of its encodings.
+bool setsUpFrame(uintptr_t address) {
+  uint8_t code[3];
+  return readCode(address, code) && code[0] == 0x55 &&
+         ((code[1] == 0x89 && code[2] == 0xE5) || (code[1] == 0x8B && code[2] == 0xEC));
+}
+
+// Windows' own functions begin with two spare bytes.
+bool keepsFramePointer(uintptr_t function) {
+  return setsUpFrame(function) || setsUpFrame(function + 2);
+}
+
+bool anotherFunctionBetween(uintptr_t function, uintptr_t address) {
+  for (uintptr_t at = function + 3; at < address; ++at) {
+    if (setsUpFrame(at)) return true;
+  }
+  return false;
+}
+
+bool chainHolds(const Cursor& at, uintptr_t end) {
+  return holdsWord(at.stack, end - kWord, at.frame) && followsCall(wordAt(at.frame + kWord));
+}
+
+// Locals hold stale return addresses too. The true one calls the nearest start before `address`.
+Step learnStep(const Cursor& at, uintptr_t end) {
+  const bool ours = inAgent(reinterpret_cast<const void*>(at.address));
+  Step step{.function = 0, .returnOffset = 0, .rule = Rule::FramePointer, .inAgent = ours};
+  const bool chained = chainHolds(at, end);
+  const uintptr_t limit = chained ? at.frame + 2 * kWord : end;
+  for (uintptr_t slot = at.stack; slot < limit && slot - at.stack < kMaxSearchBytes;
+       slot += kWord) {
+    const uintptr_t candidate = wordAt(slot);
+    if (candidate - at.address + kMaxModuleBytes > 2 * kMaxModuleBytes) continue;
+    const uintptr_t function = calleeBefore(candidate);
+    if (function > step.function && at.address - function < kMaxFunctionBytes) {
+      step.function = function;
+      step.returnOffset = static_cast<uint16_t>(slot - at.stack);
+    }
+  }
+  if (step.function == 0 || anotherFunctionBetween(step.function, at.address)) return step;
+  if (!keepsFramePointer(step.function)) {
+    step.rule = Rule::Offset;
+  } else if (!chained) {
+    step.rule = Rule::OffsetWithFramePointer;
+  }
+  return step;
+}
+
+bool advance(Cursor& at, const Step& step, uintptr_t end) {
+  const uintptr_t slot = at.stack + step.returnOffset;
+  if (step.rule != Rule::FramePointer && holdsWord(at.stack, end, slot) &&
+      calleeBefore(wordAt(slot)) == step.function) {
+    const bool saved = step.rule == Rule::OffsetWithFramePointer;
+    at = {wordAt(slot), slot + kWord, saved ? wordAt(slot - kWord) : at.frame};
+    return true;
+  }
+  if (!chainHolds(at, end)) return false;
+  at = {wordAt(at.frame + kWord), at.frame + 2 * kWord, wordAt(at.frame)};
+  return true;
+}
+
+Cursor callerOf(const Call& call) {
+  return {call.words[-1], reinterpret_cast<uintptr_t>(call.words), callerFramePointer(call)};
+}
+
+// The intercepted call around this one, unless an exception has abandoned it.
+const Call* enclosing(const Call& call, uintptr_t end) {
+  const Call* outer = call.outer;
+  if (outer == nullptr) return nullptr;
+  const auto stack = reinterpret_cast<uintptr_t>(outer->words);
+  const bool live = holdsWord(reinterpret_cast<uintptr_t>(call.words) + kWord, end, stack) &&
+                    outer->words[-1] == outer->returnAddress;
+  return live ? outer : nullptr;
+}
+
+}  // namespace
+
+uint32_t walk(const Call& call, uintptr_t* frames) {
+  const uintptr_t end = stackEnd(reinterpret_cast<uintptr_t>(call.words));
+  uint32_t count = 0;
+  // Each enclosing call is an exact place to start again, whatever was lost below it.
+  for (const Call* from = &call; from != nullptr && count < kMaxFrames;) {
+    const Call* outer = enclosing(*from, end);
+    const uintptr_t limit = outer == nullptr ? end : reinterpret_cast<uintptr_t>(outer->words - 1);
+    Cursor at = callerOf(*from);
+    for (bool more = true; more && count < kMaxFrames;) {
+      uint64_t packed = cachedStep(at.address);
+      if (packed == 0) {
+        packed = std::bit_cast<uint64_t>(learnStep(at, limit));
+        cacheStep(at.address, packed);
+      }
+      const auto step = std::bit_cast<Step>(packed);
+      if (step.inAgent == 0) frames[count++] = at.address;
+      more = advance(at, step, limit);
+    }
+    from = outer;
+  }
+  return count;
+}
+
+}  // namespace comtrace::stacks
+
+#endif
