@@ -1,0 +1,56 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { delimiter, dirname, join } from 'node:path';
+import { ComtraceError } from '../../errors.js';
+
+export interface Wine {
+  loader: string;
+  server: string;
+  prefix: string;
+  /** The environment for Wine's processes. */
+  env: NodeJS.ProcessEnv;
+}
+
+export function cacheFolder(): string {
+  return join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'comtrace');
+}
+
+function onPath(name: string): string[] {
+  return (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name));
+}
+
+/** Finds Wine, and says which prefix to use. It starts nothing. */
+export function findWine(): Wine {
+  // Debian's `wine` script prefers the 32-bit loader, which some kernels cannot run.
+  const loaders = [...onPath('wine64'), '/usr/lib/wine/wine64', ...onPath('wine')];
+  const chosen = process.env.COMTRACE_WINE;
+  const loader = (chosen ? [chosen] : loaders).find(existsSync);
+  if (loader === undefined) {
+    throw new ComtraceError(
+      'ERR_WINE_MISSING',
+      chosen
+        ? `COMTRACE_WINE names ${chosen}, which does not exist`
+        : 'this command needs Windows or Wine; on Debian or Ubuntu: apt install wine wine64',
+    );
+  }
+  const beside = dirname(realpathSync(loader));
+  const servers = [join(beside, 'wineserver64'), join(beside, 'wineserver')];
+  const server = [...servers, ...onPath('wineserver')].find(existsSync) ?? 'wineserver';
+  const prefix = process.env.WINEPREFIX || join(cacheFolder(), 'wine');
+  const env = {
+    WINEDEBUG: '-all',
+    // Nothing is downloaded, and a crash does not wait for a debugger.
+    WINEDLLOVERRIDES: 'mscoree,mshtml,winedbg.exe=',
+    ...process.env,
+    ...unicodeLocale(),
+    WINEPREFIX: prefix,
+  };
+  return { loader, server, prefix, env };
+}
+
+/** Wine decodes arguments and file names by the locale, and Node always writes them as UTF-8. */
+function unicodeLocale(): NodeJS.ProcessEnv {
+  const { LC_ALL, LC_CTYPE, LANG } = process.env;
+  if (/utf-?8/i.test(LC_ALL || LC_CTYPE || LANG || '')) return {};
+  return LC_ALL ? { LC_ALL: 'C.UTF-8' } : { LC_CTYPE: 'C.UTF-8' };
+}

@@ -1,0 +1,32 @@
+import { existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { findWine } from '../../src/cli/wine/installation.js';
+import { prepareWindowsNode } from '../../src/cli/wine/run.js';
+import { packagePath } from '../../src/package-root.js';
+import { onWindows } from './processes.js';
+
+export default async function setUp() {
+  if (!process.env.COMTRACE_TEST_BUILT) {
+    await (await import('../../scripts/lib/bundle.mjs')).bundleCode();
+  }
+  let runsX86 = onWindows;
+  if (!onWindows) {
+    const wine = findWine();
+    await prepareWindowsNode(wine);
+    // Wine fills this folder only if it could start a 32-bit process when it made the prefix.
+    runsX86 = existsSync(join(wine.prefix, 'drive_c/windows/syswow64/ntdll.dll'));
+  }
+  if (!runsX86 && process.env.COMTRACE_TEST_X86 === 'yes') {
+    throw new Error('the x86 tests are required, but this Wine prefix has no 32-bit half');
+  }
+  process.env.COMTRACE_TEST_X86 ??= runsX86 ? 'yes' : 'no';
+
+  mkdirSync(packagePath('.cache'), { recursive: true });
+  const scratch = mkdtempSync(packagePath('.cache', 'scratch-'));
+  process.env.COMTRACE_TEST_SCRATCH = scratch;
+  return () => {
+    rmSync(scratch, { recursive: true, force: true });
+    if (!runsX86)
+      console.warn('SKIPPED: every [x86] test. This machine cannot run 32-bit programs.');
+  };
+}
