@@ -10,7 +10,8 @@
 namespace comtrace {
 
 struct Binding;
-struct Object;
+struct Call;
+struct CallStack;
 struct Pointer;
 struct Thread;
 
@@ -34,6 +35,19 @@ struct Registers {
   uintptr_t cookie;
   // ecx, on x86.
   uintptr_t thisRegister;
+  Call* call;
+  // On x86: 0, kFloatInStack, or kFloatReplaced to load st(0) from xmm[5].
+  uintptr_t floatResult;
+};
+static_assert(sizeof(Registers) == 96 + 8 * sizeof(void*));
+constexpr uintptr_t kFloatInStack = 1;
+constexpr uintptr_t kFloatReplaced = 2;
+
+enum class Disposition : uint8_t {
+  Silent,
+  Recorded,
+  // Its inputs are kept, and recorded only if it fails.
+  Deferred,
 };
 
 // A frame from the thread's pool.
@@ -57,9 +71,11 @@ struct Call {
   // Counts the calls on a stack.
   uint32_t sequence;
   uint32_t epoch;
-  uint8_t disposition;
+  Disposition disposition;
+  // A Release that may be the last.
+  bool ending;
   // The first is zero on entry. values/ and hooks/ keep here what they need at the return.
-  uintptr_t valueState[4];
+  uintptr_t valueState[16];
   uintptr_t hookState[4];
 
   uint64_t enterTicks;
@@ -68,6 +84,11 @@ struct Call {
   uint32_t deferredBytes;
   uint32_t stack;
   uint32_t depth;
+  // Tells `pointer` from a later user of the same node.
+  uint32_t pointerSerial;
+  // The object's 32-bit words that were 1 before an ending Release.
+  uint32_t countCandidates;
+  CallStack* callStack;
   Call* outer;
   Call* inner;
 

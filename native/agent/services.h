@@ -51,7 +51,7 @@ ThreadLocals& localsOf(Thread& thread);
 enum class Flow : uint8_t { In, Out };
 
 // Starts tracing an interface pointer that a call is passed or hands out, and gives its object's
-// id: 0 if it is no interface pointer. Doing it twice in one call is harmless.
+// id: 0 if it is no interface pointer. Only Flow::Out counts it as handed out.
 uint64_t followInterface(Call& call, void* pointer, const GUID& iid, Flow flow);
 // The class of the object that was called; false if it is not known.
 bool classOf(const Call& call, GUID& clsid);
@@ -71,6 +71,7 @@ std::atomic<uintptr_t>* memberNamesOf(const Call& call);
 // Definitions: facts that records refer to. They reach the trace before any later record.
 
 void define(DefinitionKind kind, const void* payload, size_t bytes);
+void notice(NoticeCode code, const Call& call);
 // Each has the tracer save a name or message, once a session.
 void mentionGuid(const GUID& guid);
 void mentionHresult(HRESULT hresult);

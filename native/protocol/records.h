@@ -108,6 +108,7 @@ enum class NoticeCode : uint8_t {
   PlanLate = 4,
   OutOfMemory = 5,
   ImportUnhookable = 6,
+  HookLate = 7,
 };
 
 }  // namespace comtrace

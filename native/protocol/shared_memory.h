@@ -87,6 +87,8 @@ struct RingControl {
   alignas(64) std::atomic<uint32_t> head;
   // The agent zeroes head and tail and then stores this. The tracer skips rings of other epochs.
   std::atomic<uint32_t> epoch;
+  // Calls recorded in this epoch, for a count that needs no decoding.
+  std::atomic<uint64_t> calls;
   alignas(64) std::atomic<uint32_t> tail;
   alignas(64) std::atomic<uint32_t> mailboxState;
   uint32_t question;

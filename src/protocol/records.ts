@@ -100,4 +100,5 @@ export const NoticeCode = {
   PlanLate: 4,
   OutOfMemory: 5,
   ImportUnhookable: 6,
+  HookLate: 7,
 } as const;

@@ -1,0 +1,30 @@
+// What asm/ defines and calls.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "agent/call.h"
+
+namespace comtrace {
+
+constexpr uint32_t kStubCount = 65536;
+constexpr size_t kStubBytes = 16;
+constexpr bool kIs64Bit = sizeof(void*) == 8;
+
+// rbp or ebp as the caller had it.
+inline uintptr_t callerFramePointer(const Call& call) { return call.words[-2]; }
+
+}  // namespace comtrace
+
+extern "C" {
+
+extern uint8_t comtrace_stubs[];
+bool comtrace_peek(const void* address, void** word);
+void comtrace_peek_failed();
+
+// False forwards the call untraced, and then comtrace_leave is not called.
+bool comtrace_enter(comtrace::Registers* registers, uintptr_t* words, uint32_t stubNumber);
+void comtrace_leave(comtrace::Registers* registers);
+void comtrace_unwind(comtrace::Registers* registers);
+}
