@@ -1,0 +1,88 @@
+import type { Member } from '../../types/model.js';
+
+/** The structs of native/protocol/values.h, which explains their fields. */
+export interface Node {
+  op: number;
+  flags?: number;
+  child?: number;
+  count?: number;
+  length?: number;
+  size?: number;
+}
+
+export interface ParameterPlan {
+  node: number;
+  word: number;
+  flags: number;
+  passing: number;
+  unusedBits: number;
+}
+
+export interface Program {
+  kind: number;
+  hidesValues: boolean;
+  success: number;
+  resultPassing: number;
+  resultNode: number;
+  entrySizeNode: number;
+  parameters: ParameterPlan[];
+  nodes: Node[];
+  guids: string[];
+  members: readonly Member[];
+}
+
+const HEADER_BYTES = 16;
+const PARAMETER_BYTES = 8;
+const NODE_BYTES = 12;
+/** All of an interface's plans share one mailbox. Members past this are named in other ways. */
+const MAX_MEMBER_BYTES = 0x10000;
+
+function guidBytes(guid: string): Buffer {
+  const bytes = Buffer.alloc(16);
+  bytes.write(guid.replaceAll('-', ''), 'hex');
+  bytes.subarray(0, 4).swap32();
+  bytes.subarray(4, 8).swap16();
+  return bytes;
+}
+
+function encodeMembers(members: readonly Member[]): Buffer[] {
+  const entries: Buffer[] = [];
+  let total = 0;
+  for (const { dispid, name, params } of members) {
+    const text = [name, ...params].join('\0');
+    const units = (text.length + 2) & ~1;
+    const entry = Buffer.alloc(8 + 2 * units);
+    total += entry.length;
+    if (total > MAX_MEMBER_BYTES) break;
+    entry.writeInt32LE(dispid | 0, 0);
+    entry.writeUInt32LE(units, 4);
+    entry.write(text, 8, 'utf16le');
+    entries.push(entry);
+  }
+  return entries;
+}
+
+export function encodeProgram(program: Program): Uint8Array {
+  const { parameters, nodes, guids } = program;
+  const members = encodeMembers(program.members);
+  const bytes = Buffer.alloc(
+    HEADER_BYTES + PARAMETER_BYTES * parameters.length + NODE_BYTES * nodes.length,
+  );
+  let at = 0;
+  const put = (width: number, ...values: number[]) => {
+    for (const value of values) at = bytes.writeUIntLE(value, at, width);
+  };
+  put(1, program.kind, Number(program.hidesValues), program.success, program.resultPassing);
+  put(2, parameters.length, nodes.length, guids.length);
+  put(2, program.resultNode, program.entrySizeNode, members.length);
+  for (const { node, word, flags, passing, unusedBits } of parameters) {
+    put(2, node, word);
+    put(1, flags, passing, unusedBits, 0);
+  }
+  for (const { op, flags = 0, child = 0, count = 0, length = 0, size = 0 } of nodes) {
+    put(1, op, flags);
+    put(2, child, count, length);
+    put(4, size >>> 0);
+  }
+  return Buffer.concat([bytes, ...guids.map(guidBytes), ...members]);
+}
