@@ -1,5 +1,8 @@
 # What the package ships: the agent, the addon and the helper.
 
+# binding.gyp reads these three lists too.
+set(PRODUCT_DEFINES UNICODE _UNICODE NOMINMAX _WIN32_WINNT=0x0A00)
+set(ADDON_DEFINES NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS "NAPI_EXTERN=__declspec(dllimport)")
 set(SYSTEM_LIBRARIES kernel32 ntdll advapi32 user32 ole32 oleaut32 uuid shell32 shlwapi psapi
                      dbghelp version)
 find_program(CCACHE ccache)
@@ -10,7 +13,7 @@ function(comtrace_product target file_name suffix)
     PREFIX "" OUTPUT_NAME ${file_name} SUFFIX ${suffix}
     RUNTIME_OUTPUT_DIRECTORY "$<1:${PREBUILDS}>" LIBRARY_OUTPUT_DIRECTORY "$<1:${PREBUILDS}>")
   target_include_directories(${target} PRIVATE "${ROOT}/native" "${ROOT}/include")
-  target_compile_definitions(${target} PRIVATE UNICODE _UNICODE NOMINMAX _WIN32_WINNT=0x0A00)
+  target_compile_definitions(${target} PRIVATE ${PRODUCT_DEFINES})
   if(MSVC)
     target_compile_options(${target} PRIVATE /O2 /W4 /guard:cf)
     target_compile_definitions(${target} PRIVATE _CRT_SECURE_NO_WARNINGS)
@@ -92,8 +95,7 @@ function(comtrace_add_addon)
   add_library(addon MODULE ${sources})
   comtrace_product(addon comtrace .node)
   target_include_directories(addon SYSTEM PRIVATE ${CMAKE_JS_INC} "${ROOT}/build/generated")
-  target_compile_definitions(addon PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS
-                                           "NAPI_EXTERN=__declspec(dllimport)")
+  target_compile_definitions(addon PRIVATE ${ADDON_DEFINES})
   target_compile_options(addon PRIVATE $<$<BOOL:${MSVC}>:/EHsc>)
   target_link_libraries(addon PRIVATE ${SYSTEM_LIBRARIES})
 endfunction()

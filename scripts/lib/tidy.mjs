@@ -1,0 +1,58 @@
+// Runs clang-tidy on each source with the flags that the build gives it.
+import { readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join, resolve } from 'node:path';
+import { configure, MINGW } from './native.mjs';
+import { root, run } from './shell.mjs';
+
+const quiet = { quiet: true };
+
+/** Debian's GCC keeps its C++ headers in a folder whose name clang does not recognise. */
+async function standardHeaders(arch) {
+  const folder = (
+    await run(`${MINGW[arch]}-g++-posix`, ['-print-file-name=include'], quiet)
+  ).trim();
+  return [`-isystem${folder}/c++`, `-isystem${folder}/c++/${MINGW[arch]}`];
+}
+
+/** The flags of each source that a tree builds, whether with GCC or with clang. */
+async function flagsIn(arch) {
+  const tree = await configure(arch);
+  await run('ninja', ['-C', tree, 'build.ninja'], quiet);
+  const gcc = JSON.parse(readFileSync(join(tree, 'compile_commands.json'), 'utf8'));
+  const others = JSON.parse(await run('ninja', ['-C', tree, '-t', 'compdb'], quiet));
+  const clang = others.filter(({ command }) => command.includes('-pc-windows-msvc'));
+  const mingw = [`--target=${MINGW[arch]}`, ...(await standardHeaders(arch))];
+  const flags = new Map();
+  for (const { file, command } of [...clang, ...gcc]) {
+    const kept = command
+      .replaceAll('"', '')
+      .match(/(?<= )(-isystem \S+|(-[DI]|-std=|--target=|-msse|-nostdlibinc|-fno-exc)\S*)/g)
+      .filter((flag) => !flag.includes('precompiled-'))
+      .map((flag) => flag.replace('-isystem ', '-isystem'));
+    flags.set(
+      resolve(tree, file),
+      command.includes('-pc-windows-msvc') ? kept : [...mingw, ...kept],
+    );
+  }
+  return flags;
+}
+
+export async function tidy(files) {
+  const [x64, x86] = [await flagsIn('x64'), await flagsIn('x86')];
+  const waiting = files.map((file) => resolve(root, file));
+  const failures = [];
+  async function work() {
+    for (let file = waiting.pop(); file !== undefined; file = waiting.pop()) {
+      // A source that no tree builds, such as a Linux benchmark, is for this machine.
+      const flags = x64.get(file) ?? x86.get(file) ?? (file.endsWith('.c') ? [] : ['-std=c++20']);
+      await run('clang-tidy-19', ['--quiet', file, '--', '-w', ...flags], quiet).catch((error) =>
+        failures.push(
+          error.message.replace(/^(\d+ warnings? .*generated\.|clang-tidy-19 .*)\n?/gm, ''),
+        ),
+      );
+    }
+  }
+  await Promise.all(Array.from({ length: availableParallelism() }, work));
+  if (failures.length > 0) throw new Error(failures.join(''));
+}

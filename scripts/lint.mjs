@@ -1,0 +1,48 @@
+// node scripts/lint.mjs [CHECK...] [FILE.cpp...]
+//
+// Runs every check, or those named. Files narrow clang-tidy to themselves.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { main, node, root, run } from './lib/shell.mjs';
+import { tidy } from './lib/tidy.mjs';
+
+const quiet = { quiet: true };
+
+async function sources(...patterns) {
+  const listed = await run('git', ['ls-files', '-co', '--exclude-standard', ...patterns], quiet);
+  return listed.split('\n').filter((file) => file !== '' && existsSync(join(root, file)));
+}
+
+const CHECKS = {
+  biome: () => node(['node_modules/@biomejs/biome/bin/biome', 'ci', '--error-on-warnings'], quiet),
+
+  async types() {
+    for (const project of await sources('tsconfig.json', 'src/**/tsconfig.json')) {
+      await node(['node_modules/typescript/bin/tsc', '-p', project], quiet);
+    }
+  },
+
+  protocol: () => node(['scripts/generate-protocol.mjs', '--check'], quiet),
+
+  async format() {
+    const files = await sources('*.cpp', '*.c', '*.h');
+    await run('clang-format-19', ['--dry-run', '--Werror', ...files], quiet);
+  },
+
+  tidy: async (files) => tidy(files.length > 0 ? files : await sources('*.cpp', '*.c')),
+};
+
+await main(async (args) => {
+  const files = args.filter((arg) => !(arg in CHECKS));
+  const named = args.filter((arg) => arg in CHECKS);
+  const usual = files.length > 0 ? ['tidy'] : Object.keys(CHECKS);
+  for (const name of named.length > 0 ? named : usual) {
+    try {
+      await CHECKS[name](files);
+      console.log(`${name}: passed`);
+    } catch (error) {
+      console.error(`${error.message}\n${name}: FAILED`);
+      process.exitCode = 1;
+    }
+  }
+});

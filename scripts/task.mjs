@@ -1,0 +1,62 @@
+// What package.json's scripts do. Each task installs what it needs and builds it first.
+import { relative } from 'node:path';
+import { setUp } from './lib/setup.mjs';
+import { main, node, root } from './lib/shell.mjs';
+
+const build = (...args) => node(['scripts/build.mjs', ...args]);
+const withTypeScript = (script, args) => node(['--import', 'tsx', script, ...args]);
+
+const TASKS = {
+  async setup() {
+    await setUp('product', 'wine', 'fixtures', 'test', 'lint');
+  },
+
+  async build(args) {
+    await setUp('product', 'fixtures');
+    await build(...args);
+  },
+
+  async demo() {
+    await setUp('product', 'wine');
+    console.error('Building');
+    await build('--x64', 'agent', 'addon', 'dist', 'examples/nested-stream');
+    const example = 'build/fixtures/examples/nested-stream/x64-gnu/nested-stream.exe';
+    await node(['dist/cli.cjs', 'run', '--', example]);
+  },
+
+  async test(args) {
+    await setUp('product', 'wine', 'fixtures', 'test');
+    console.error('Building');
+    await build();
+    const env = { ...process.env, COMTRACE_TEST_BUILT: '1' };
+    await node(['node_modules/vitest/vitest.mjs', 'run', ...args], { env });
+  },
+
+  async lint(args) {
+    await setUp('product', 'fixtures', 'lint');
+    await node(['scripts/lint.mjs', ...args]);
+  },
+
+  async bench(args) {
+    await setUp('product', 'wine', 'fixtures', 'bench');
+    await build('--x64', 'product', 'bench');
+    await withTypeScript('bench/run.mjs', args);
+  },
+
+  async soak(args) {
+    await setUp('product', 'wine');
+    await build('--x64', 'product', 'soak');
+    await withTypeScript('test/soak/run.ts', args);
+  },
+
+  // npm runs this before it packs, when it installs from a git URL, and after `npm install` in a
+  // checkout. Only the last needs no build.
+  async prepare() {
+    const startedHere = !relative(root, process.env.INIT_CWD ?? root).startsWith('..');
+    if (startedHere && ['install', 'ci'].includes(process.env.npm_command)) return;
+    await setUp('product');
+    await build('product');
+  },
+};
+
+await main(([task, ...args]) => TASKS[task](args));
