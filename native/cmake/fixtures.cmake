@@ -13,7 +13,9 @@ if(NOT MSVC)
   list(TRANSFORM FIXTURE_DEFINES PREPEND -D OUTPUT_VARIABLE defines)
   foreach(level O0 O2)
     set(header "${CMAKE_BINARY_DIR}/precompiled-${level}/fixture.h.gch")
-    file(MAKE_DIRECTORY "${CMAKE_BINARY_DIR}/precompiled-${level}")
+    # A second #include looks for the header where the precompiled one was found.
+    file(CONFIGURE OUTPUT "${CMAKE_BINARY_DIR}/precompiled-${level}/fixture.h"
+         CONTENT "#include \"${COMMON}/fixture.h\"\n")
     add_custom_command(OUTPUT "${header}" DEPENDS "${COMMON}/fixture.h" VERBATIM
       COMMAND "${CMAKE_CXX_COMPILER}" -std=c++20 -${level} ${GCC_FIXTURE_FLAGS} ${defines}
               -x c++-header "${COMMON}/fixture.h" -o "${header}")
