@@ -1,0 +1,78 @@
+// The names and values of result codes, from MinGW's headers. The compiler works out the values.
+import { readFileSync } from 'node:fs';
+import { formatHresult } from '../../src/hresult/bits.js';
+import { isInterfaceSpecific } from '../../src/hresult/names.js';
+import { compile, MINGW_INCLUDE } from './mingw.js';
+
+/** Each header, the names to take from it, and the family of its FACILITY_ITF codes. */
+const HEADERS: [header: string, names: RegExp, family?: string][] = [
+  ['winerror.h', /^(?!_|SEVERITY_|WSABASEERR|NOERROR|NO_ERROR|\w+_(BASE|MASK|BIT)$)/],
+  ['ntstatus.h', /^(STATUS|DBG|RPC_NT)_(?!SEVERITY)/],
+  ['olectl.h', /^(CTL|CONNECT|PERPROP)_[ES]_/],
+  ['oledberr.h', /^(DB|DB_SEC|MD)_[ES]_/, 'oledb'],
+  ['wbemcli.h', /^WBEM(ESS|MOF)?_[ES]_/, 'wmi'],
+  ['vfwmsgs.h', /^VFW_[ES]_/, 'directshow'],
+  ['vsserror.h', /^VSS_[ES]_/, 'vss'],
+  ['mferror.h', /^MF_[ES]_/],
+  ['urlmon.h', /^INET_E_(?!ERROR_)/],
+  ['audioclient.h', /^AUDCLNT_[ES]_/],
+  ['corerror.h', /^(COR|CLR|FUSION|HOST)_E_/],
+  ['d3d9.h', /^D3DERR_/],
+  ['adserr.h', /^[ES]_ADS_/],
+  ['wuerror.h', /^WU_[ES]_/],
+  ['xmllite.h', /^(MX|WC|NC|SC|WR|XML)_E_/],
+];
+
+const FAMILIES_BY_PREFIX: [RegExp, string][] = [
+  [/^CONNECT_/, 'connect'],
+  [/^PERPROP_/, 'pages'],
+  [/^EVENT_/, 'events'],
+  [/^SCHED_/, 'tasks'],
+  [/^XACT_/, 'transactions'],
+  [/^(CONTEXT|CO)_/, 'complus'],
+];
+
+function evaluate(header: string, names: string[]): Map<string, number> {
+  const includes = header === 'ntstatus.h' ? 'typedef long NTSTATUS;' : '#include <windows.h>';
+  const lines = names.map((name) => `int value_${name} = (int)(${name});`);
+  for (;;) {
+    const source = `${includes}\n#include <${header}>\n#line 1\n${lines.join('\n')}\n`;
+    const run = compile(source, ['-xc', '-S', '-o-', '-ftrack-macro-expansion=0']);
+    if (run.status === 0) {
+      const values = run.stdout.matchAll(/^value_(\w+):\s+\.(?:long\s+(-?\d+)|space)/gm);
+      return new Map([...values].map(([, name = '', value]) => [name, Number(value ?? 0) >>> 0]));
+    }
+    // Some names are not constants, or stand in a part of the header that is switched off.
+    const refused = [...run.stderr.matchAll(/^<stdin>:(\d+):\d+: error/gm)];
+    if (refused.length === 0) throw new Error(run.stderr);
+    for (const [, line] of refused) lines[Number(line) - 1] = '';
+  }
+}
+
+function kindOf(header: string, name: string, value: number, family?: string): string | undefined {
+  if (header === 'ntstatus.h') return 'ntstatus';
+  if (name.startsWith('FACILITY_')) return 'facility';
+  if (name === 'S_OK' || name === 'S_FALSE') return 'hresult';
+  if (value <= 0xffff) return header === 'winerror.h' && name !== 'SEC_E_OK' ? 'win32' : undefined;
+  if (family !== undefined && ((value >>> 16) & 0x7fff) === 4) return family;
+  if (!isInterfaceSpecific(value)) return 'hresult';
+  return FAMILIES_BY_PREFIX.find(([prefix]) => prefix.test(name))?.[1];
+}
+
+export function hresultTable(): string {
+  const rows = new Map<string, string>();
+  for (const [header, wanted, family] of HEADERS) {
+    const text = readFileSync(`${MINGW_INCLUDE}/${header}`, 'latin1');
+    const names = [...text.matchAll(/^\s*(?:#\s*define\s+(\w+)[ \t]+\S|(\w+) = )/gm)]
+      .map((match) => match[1] ?? match[2] ?? '')
+      .filter((name) => wanted.test(name) && !/_[ES]_(FIRST|LAST)$/.test(name));
+    const values = evaluate(header, [...new Set(names)]);
+    for (const name of names) {
+      const value = values.get(name);
+      const kind = value === undefined ? undefined : kindOf(header, name, value, family);
+      if (value === undefined || kind === undefined || rows.has(name)) continue;
+      rows.set(name, `${formatHresult(value)}\t${name}\t${kind}\n`);
+    }
+  }
+  return [...rows.values()].join('');
+}
