@@ -1,0 +1,177 @@
+// The parameters and the result of a call that is not late-bound.
+#include "agent/values/access.h"
+#include "agent/values/call_state.h"
+#include "agent/values/late_bound.h"
+#include "agent/values/values.h"
+#include "agent/values/walker.h"
+
+namespace comtrace::values {
+namespace {
+
+enum class Outcome : uint8_t {
+  Failed,
+  // Such as S_FALSE, after which a method often leaves its out parameters alone.
+  Doubtful,
+  Complete,
+};
+
+Outcome outcomeOf(const Call& call, SuccessTest test) {
+  const auto bits = static_cast<uint32_t>(call.registers->result[0]);
+  switch (test) {
+    case SuccessTest::Hresult:
+      if (FAILED(call.hresult())) return Outcome::Failed;
+      return bits == S_OK ? Outcome::Complete : Outcome::Doubtful;
+    case SuccessTest::NonZeroByte:
+      return (bits & 0xFF) != 0 ? Outcome::Complete : Outcome::Failed;
+    case SuccessTest::NonZero:
+      return bits != 0 ? Outcome::Complete : Outcome::Failed;
+    case SuccessTest::Always:
+      return Outcome::Complete;
+    default:
+      return Outcome::Doubtful;
+  }
+}
+
+void writePlainWords(const Call& call, Program program, Writer& destination) {
+  // A copy stays in registers, where a store through its pointer cannot alias it.
+  Writer writer = destination;
+  const uintptr_t* words = call.words;
+  for (const ParameterPlan parameter : program) {
+    if (!has(parameter, ParameterFlag::In)) continue;
+    const uint64_t high = uint64_t{words[parameter.word]} << parameter.unusedBits;
+    if (has(parameter, ParameterFlag::Signed)) {
+      writeSigned(writer, static_cast<int64_t>(high) >> parameter.unusedBits);
+    } else {
+      writeUnsigned(writer, high >> parameter.unusedBits);
+    }
+  }
+  destination.at = writer.at;
+}
+
+Place argument(const Call& call, const ParameterPlan& parameter) {
+  if (parameter.passing == Passing::Xmm) return placeOf(&call.registers->xmm[parameter.word]);
+  if (parameter.passing == Passing::Word) return placeOf(&call.words[parameter.word]);
+  return reinterpret_cast<Place>(call.words[parameter.word]);
+}
+
+// The pointer that lies where an out parameter points; null if there is none.
+const void* pointerBehind(const Call& call, const ParameterPlan& parameter) {
+  const auto target = reinterpret_cast<Place>(call.words[parameter.word]);
+  if (target == nullptr) return nullptr;
+  const void* pointer = nullptr;
+  VARIANT variant;
+  if (has(parameter, ParameterFlag::HoldsPointer) && read(target, pointer)) return pointer;
+  if (!has(parameter, ParameterFlag::HoldsVariant) || !read(target, variant)) return nullptr;
+  const bool isPointer = variant.vt == VT_BSTR || variant.vt == VT_DISPATCH ||
+                         variant.vt == VT_UNKNOWN || variant.vt > VT_UINT;
+  return isPointer ? variant.byref : nullptr;
+}
+
+void walkParameter(Walker& walker, const ParameterPlan& parameter) {
+  const Call& call = walker.call();
+  const CaptureNode& node = walker.program().node(parameter.node);
+  Encoder& out = walker.out();
+  walker.setInOut(has(parameter, ParameterFlag::In) && has(parameter, ParameterFlag::Out));
+  if (out.hasRoom()) return walker.value(node, argument(call, parameter), placeOf(call.words));
+  out.tag(ValueTag::Omitted);
+  const Encoder::Silence silence(out);
+  walker.value(node, argument(call, parameter), placeOf(call.words));
+}
+
+void walkInputs(Walker& walker) {
+  Call& call = walker.call();
+  const Program program = walker.program();
+  CallState state(call);
+  int64_t size = 0;
+  if (program->entrySizeNode != 0 &&
+      walker.evaluate(program->entrySizeNode, placeOf(call.words), size)) {
+    state.setEntrySize(static_cast<uintptr_t>(size));
+  }
+  for (const ParameterPlan& parameter : program) {
+    if (has(parameter, ParameterFlag::In)) {
+      walkParameter(walker, parameter);
+    } else if (const void* stale = pointerBehind(call, parameter)) {
+      state.remember(stale);
+    }
+  }
+}
+
+void walkResult(Walker& walker) {
+  const Call& call = walker.call();
+  const Program program = walker.program();
+  const CaptureNode& node = program.node(program->resultNode);
+  const Registers& registers = *call.registers;
+  Place at = placeOf(&registers.result);
+  float single = 0;
+  if (program->resultPassing == Passing::Xmm) {
+    constexpr bool kFromX87 = sizeof(void*) == 4;
+    at = placeOf(&registers.xmm[kFromX87 ? 5 : 0]);
+    if (kFromX87 && node.size == sizeof(float)) {
+      double wide = 0;
+      std::memcpy(&wide, at, sizeof(wide));
+      single = static_cast<float>(wide);
+      at = placeOf(&single);
+    }
+  } else if (program->resultPassing == Passing::Indirect) {
+    // GCC passes the hidden pointer before `this`, and returns a small struct in registers.
+    const uintptr_t hidden = call.words[call.words[0] == reinterpret_cast<uintptr_t>(call.self)];
+    if (node.size > 8 || registers.result[0] == hidden) at = reinterpret_cast<Place>(hidden);
+  }
+  walker.out().tag(ValueTag::Result);
+  walker.value(node, at, placeOf(call.words));
+}
+
+bool written(Call& call, const ParameterPlan& parameter, Outcome outcome) {
+  if (outcome == Outcome::Failed) return has(parameter, ParameterFlag::Counter);
+  if (outcome == Outcome::Complete || has(parameter, ParameterFlag::In)) return true;
+  // What the caller's variable held before may be an object that is long gone.
+  const void* pointer = pointerBehind(call, parameter);
+  return pointer == nullptr || !CallState(call).remembers(pointer);
+}
+
+void walkOutputs(Walker& walker) {
+  Call& call = walker.call();
+  const Program program = walker.program();
+  const Outcome outcome = outcomeOf(call, program->success);
+  walker.setComplete(outcome == Outcome::Complete);
+  if (program->resultNode != 0) walkResult(walker);
+  for (const ParameterPlan& parameter : program) {
+    if (!has(parameter, ParameterFlag::Out)) continue;
+    if (written(call, parameter, outcome)) {
+      walkParameter(walker, parameter);
+    } else {
+      walker.out().tag(ValueTag::Absent);
+    }
+  }
+}
+
+void walk(Call& call, Program program, Flow flow, Purpose purpose, Writer* writer) {
+  const bool hidden = purpose == Purpose::Record && program->hidesValues != 0;
+  Walker walker(call, program, flow, purpose, hidden ? nullptr : writer);
+  if (flow == Flow::Out) {
+    return program.lateBound() ? walkInvocationOutputs(walker) : walkOutputs(walker);
+  }
+  CallState(call).forgetEntry();
+  if (!program.lateBound()) return walkInputs(walker);
+  walkInvocation(walker, writer);
+}
+
+}  // namespace
+
+void captureInputs(Call& call, Writer* writer) {
+  const Program program(programOf(*call.plan));
+  if (program->kind != ProgramKind::PlainWords) {
+    return walk(call, program, Flow::In, Purpose::Record, writer);
+  }
+  if (writer != nullptr) writePlainWords(call, program, *writer);
+}
+
+void captureOutputs(Call& call, Writer* writer) {
+  walk(call, Program(programOf(*call.plan)), Flow::Out, Purpose::Record, writer);
+}
+
+void captureForHook(Call& call, const uint8_t* program, Writer& writer, Flow flow) {
+  walk(call, Program(program), flow, Purpose::Hook, &writer);
+}
+
+}  // namespace comtrace::values

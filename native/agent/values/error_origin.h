@@ -1,0 +1,18 @@
+// Tells whether the thread's error object belongs to a call. Nothing clears it between calls, so
+// one that is merely there may be left from long ago.
+#pragma once
+
+#include <windows.h>
+
+#include <oaidl.h>
+
+#include "agent/call.h"
+
+namespace comtrace::values {
+
+// For a call that failed: false if it is not worth a look at the thread's error object.
+bool mayOwnError(Call& call);
+// After mayOwnError: whether this, the thread's error object, is the call's.
+bool claimError(Call& call, const IErrorInfo* error);
+
+}  // namespace comtrace::values

@@ -1,0 +1,112 @@
+#include "agent/values/late_bound.h"
+
+#include <servprov.h>
+
+#include "agent/values/member_names.h"
+
+namespace comtrace::values {
+namespace {
+
+constexpr UINT kMaxArguments = 0x10000;
+constexpr WORD kPuts = DISPATCH_PROPERTYPUT | DISPATCH_PROPERTYPUTREF;
+
+// No arguments at all may be given as a null pointer.
+bool readParameters(const Invocation& invocation, DISPPARAMS& parameters) {
+  parameters = {};
+  if (invocation.parameters == nullptr) return true;
+  return read(invocation.parameters, parameters) && parameters.cArgs <= kMaxArguments &&
+         (parameters.cArgs <= 1 || readable(parameters.rgvarg, parameters.cArgs * sizeof(VARIANT)));
+}
+
+uint8_t invocationFlags(const Invocation& invocation, const DISPPARAMS& parameters) {
+  auto flags = static_cast<uint8_t>(invocation.flags & 0xF);
+  if (invocation.result != nullptr) flags |= static_cast<uint8_t>(InvocationFlag::WantsResult);
+  if (parameters.cArgs > 0) flags |= static_cast<uint8_t>(InvocationFlag::HasArguments);
+  return flags;
+}
+
+void writeArgumentName(Walker& walker, const Invocation& invocation, const DISPID* id) {
+  Encoder& out = walker.out();
+  DISPID parameter = DISPID_UNKNOWN;
+  if (!out.writing()) return;
+  // The value of a put is a named argument only to Invoke.
+  if (read(id, parameter) && parameter == DISPID_PROPERTYPUT) return;
+  out.tag(ValueTag::Named);
+  if (const wchar_t* name = parameterName(walker.call(), invocation.member, parameter)) {
+    return out.name(name);
+  }
+  out.integer(static_cast<uint64_t>(int64_t{parameter}), true);
+}
+
+// Arguments are stored last first. One tag stands for all that find no room.
+template <typename Visit>
+void inWrittenOrder(Encoder& out, UINT count, Visit visit) {
+  while (count > 0 && out.hasRoom()) visit(--count);
+  if (count == 0) return;
+  out.tag(ValueTag::Omitted);
+  const Encoder::Silence silence(out);
+  while (count > 0) visit(--count);
+}
+
+}  // namespace
+
+void walkInvocation(Walker& walker, Writer* kindWriter) {
+  const Invocation invocation = invocationOf(walker.call(), walker.program());
+  Encoder& out = walker.out();
+  DISPPARAMS parameters;
+  const bool sound = readParameters(invocation, parameters);
+  if (kindWriter != nullptr) {
+    kindWriter->byte(ValueTag::Invocation);
+    kindWriter->byte(invocationFlags(invocation, parameters));
+  }
+  if (invocation.caller != nullptr) walker.follow(invocation.caller, IID_IServiceProvider);
+  if (!sound) return out.unreadable(invocation.parameters);
+  inWrittenOrder(out, parameters.cArgs, [&](UINT index) {
+    if (index < parameters.cNamedArgs) {
+      writeArgumentName(walker, invocation, parameters.rgdispidNamedArgs + index);
+    }
+    const Place at = placeOf(parameters.rgvarg + index);
+    VARIANT value;
+    if (!read(at, value)) return out.unreadable(at);
+    walker.setInOut((value.vt & VT_BYREF) != 0);
+    walker.variant(value, at);
+  });
+}
+
+void walkInvocationOutputs(Walker& walker) {
+  if (FAILED(walker.call().hresult())) return;
+  const Invocation invocation = invocationOf(walker.call(), walker.program());
+  Encoder& out = walker.out();
+  bool begun = false;
+  const auto begin = [&] {
+    if (!begun) out.tag(ValueTag::Invocation);
+    begun = true;
+  };
+  // A put ignores pVarResult, so a caller need not have initialised it.
+  if (invocation.result != nullptr && (invocation.flags & kPuts) == 0) {
+    begin();
+    walker.variantAt(placeOf(invocation.result));
+  }
+  DISPPARAMS parameters;
+  if (!readParameters(invocation, parameters)) return;
+  walker.setInOut(true);
+  for (UINT position = 0; position < parameters.cArgs; ++position) {
+    const Place at = placeOf(parameters.rgvarg + (parameters.cArgs - 1 - position));
+    VARIANT value;
+    if (!read(at, value) || (value.vt & VT_BYREF) == 0) continue;
+    if (out.hasRoom()) {
+      begin();
+      out.tag(ValueTag::Position, position);
+      walker.variant(value, at);
+      continue;
+    }
+    if (out.hasRoomForMark()) {
+      out.tag(ValueTag::Position, position);
+      out.tag(ValueTag::Omitted);
+    }
+    const Encoder::Silence silence(out);
+    walker.variant(value, at);
+  }
+}
+
+}  // namespace comtrace::values

@@ -1,0 +1,199 @@
+#include "agent/values/member_names.h"
+
+#include "agent/values/late_bound.h"
+#include "agent/values/member_table.h"
+#include "agent/values/system.h"
+#include "agent/values/values.h"
+
+namespace comtrace::values {
+namespace {
+
+constexpr size_t kMaxNameLength = 255;
+constexpr UINT kMaxNamesAtOnce = 64;
+constexpr size_t kSlotsToGetTypeInfo = 5;
+constexpr DISPID kDispidThis = -613;
+
+// A name copied from the target.
+struct Name {
+  wchar_t text[kMaxNameLength + 1];
+  size_t length = 0;
+
+  bool copy(const wchar_t* source) {
+    for (length = 0; length < kMaxNameLength;) {
+      // An aligned block of 32 bytes never crosses a page.
+      const size_t bytes = 32 - reinterpret_cast<uintptr_t>(source + length) % 32;
+      size_t units = bytes < sizeof(wchar_t) ? 1 : bytes / sizeof(wchar_t);
+      if (units > kMaxNameLength - length) units = kMaxNameLength - length;
+      if (!readMemory(text + length, source + length, units * sizeof(wchar_t))) return false;
+      for (; units > 0; --units, ++length) {
+        if (text[length] == 0) return true;
+      }
+    }
+    text[length] = 0;
+    return true;
+  }
+
+  // Visual Basic spells one member in any case. The first spelling stands.
+  [[nodiscard]] bool matches(const wchar_t* other) const {
+    const auto lower = [](wchar_t unit) { return unit >= L'A' && unit <= L'Z' ? unit + 32 : unit; };
+    for (size_t index = 0; index <= length; ++index) {
+      if (lower(text[index]) != lower(other[index])) return false;
+    }
+    return true;
+  }
+};
+
+uint32_t intern(const wchar_t* source) {
+  Name name;
+  return source != nullptr && name.copy(source) ? internName(name.text, name.length) : 0;
+}
+
+void learn(std::atomic<uintptr_t>& names, MemberKey key, const wchar_t* source) {
+  Name name;
+  if (!name.copy(source)) return;
+  const uint32_t known = findName(names, key);
+  if (known == 0 || !name.matches(nameText(known))) {
+    storeName(names, key, internName(name.text, name.length));
+  }
+}
+
+const wchar_t* declaredName(Program program, MemberKey key) {
+  struct Member {
+    int32_t dispid;
+    uint32_t units;
+  };
+  const uint8_t* next = program.members();
+  for (uint32_t index = 0; index < program->memberCount; ++index) {
+    const auto* member = reinterpret_cast<const Member*>(next);
+    const auto* text = reinterpret_cast<const wchar_t*>(member + 1);
+    const wchar_t* const end = text + member->units;
+    next = reinterpret_cast<const uint8_t*>(end);
+    if (member->dispid != key.member) continue;
+    for (int32_t skipped = 0; skipped <= key.parameter && text < end; ++skipped) {
+      text += lstrlenW(text) + 1;
+    }
+    if (text < end && *text != 0) return text;
+  }
+  return nullptr;
+}
+
+const wchar_t* standardName(DISPID member) {
+  switch (member) {
+    case DISPID_NEWENUM:
+      return L"_NewEnum";
+    case DISPID_EVALUATE:
+      return L"Evaluate";
+    case DISPID_CONSTRUCTOR:
+      return L"(constructor)";
+    case DISPID_DESTRUCTOR:
+      return L"(destructor)";
+    case DISPID_COLLECT:
+      return L"(collect)";
+    default:
+      return nullptr;
+  }
+}
+
+uint32_t nameFromTypeInformation(const Call& call, MemberKey key) {
+  const UINT position = key.parameter == MemberKey::kItself ? 0 : key.parameter + 1;
+  if (position >= kMaxNamesAtOnce || !system::callable(call.self, kSlotsToGetTypeInfo)) return 0;
+  const system::HeldError held;
+  auto* object = static_cast<IDispatch*>(call.self);
+  UINT count = 0;
+  system::Reference<ITypeInfo> information;
+  if (FAILED(object->GetTypeInfoCount(&count)) || count == 0 ||
+      !information.received(object->GetTypeInfo(0, LOCALE_USER_DEFAULT, information.out())) ||
+      isProxy(information.get())) {
+    return 0;
+  }
+  BSTR names[kMaxNamesAtOnce] = {};
+  if (FAILED(information->GetNames(key.member, names, position + 1, &count))) return 0;
+  const uint32_t name = intern(names[position]);
+  for (UINT index = 0; index <= position; ++index) system::freeString(names[index]);
+  return name;
+}
+
+uint32_t numberAsName(DISPID id) {
+  wchar_t text[12];
+  size_t start = sizeof(text) / sizeof(wchar_t);
+  const size_t end = start;
+  uint32_t rest = id < 0 ? 0 - static_cast<uint32_t>(id) : static_cast<uint32_t>(id);
+  do {
+    text[--start] = static_cast<wchar_t>(L'0' + rest % 10);
+    rest /= 10;
+  } while (rest != 0);
+  if (id < 0) text[--start] = L'-';
+  text[--start] = L'#';
+  return internName(text + start, end - start);
+}
+
+uint32_t discover(const Call& call, MemberKey key) {
+  const Program program(programOf(*call.plan));
+  if (const uint32_t name = intern(declaredName(program, key))) return name;
+  if (key.parameter != MemberKey::kItself) {
+    const uint32_t name = nameFromTypeInformation(call, key);
+    return name != 0 ? name : numberAsName(key.parameter);
+  }
+  if (const uint32_t name = intern(standardName(key.member))) return name;
+  // That is how a script's function is called, and to describe itself costs a script dearly.
+  if (key.member != DISPID_VALUE || program->kind != ProgramKind::InvokeEx) {
+    if (const uint32_t name = nameFromTypeInformation(call, key)) return name;
+  }
+  return key.member == DISPID_VALUE ? intern(L"(default)") : numberAsName(key.member);
+}
+
+uint32_t nameOf(const Call& call, MemberKey key) {
+  std::atomic<uintptr_t>* names = memberNamesOf(call);
+  uint32_t name = names == nullptr ? 0 : findName(*names, key);
+  if (name != 0) return name;
+  name = discover(call, key);
+  // Asked again, because to describe itself the object ran code of its own.
+  names = memberNamesOf(call);
+  if (names != nullptr) storeName(*names, key, name);
+  return name;
+}
+
+void learnIdsOfNames(const Call& call, std::atomic<uintptr_t>& names) {
+  const auto* texts = reinterpret_cast<const wchar_t* const*>(call.words[2]);
+  const auto count = static_cast<UINT>(call.words[3]);
+  const auto* ids = reinterpret_cast<const DISPID*>(call.words[5]);
+  DISPID member = DISPID_UNKNOWN;
+  for (UINT index = 0; index < count && index < kMaxNamesAtOnce; ++index) {
+    const wchar_t* text = nullptr;
+    DISPID id = DISPID_UNKNOWN;
+    if (!read(static_cast<const void*>(texts + index), text) || !read(ids + index, id)) return;
+    if (index == 0) member = id;
+    if (member == DISPID_UNKNOWN || id == DISPID_UNKNOWN) continue;
+    learn(names, index == 0 ? MemberKey{member} : MemberKey{member, id}, text);
+  }
+}
+
+}  // namespace
+
+uint32_t memberOf(Call& call) { return nameOf(call, {static_cast<DISPID>(call.words[1])}); }
+
+const wchar_t* parameterName(Call& call, DISPID member, DISPID parameter) {
+  if (parameter == kDispidThis) return L"this";
+  if (parameter < 0 || parameter == INT32_MAX) return nullptr;
+  const uint32_t name = nameOf(call, {member, parameter});
+  return name == 0 ? nullptr : nameText(name);
+}
+
+void learnMembers(Call& call) {
+  std::atomic<uintptr_t>* names = memberNamesOf(call);
+  if (names == nullptr) return;
+  const ProgramKind kind = Program(programOf(*call.plan))->kind;
+  const auto* out =
+      reinterpret_cast<const void*>(call.words[kind == ProgramKind::GetDispId ? 3 : 2]);
+  DISPID id = DISPID_UNKNOWN;
+  const wchar_t* text = nullptr;
+  if (kind == ProgramKind::GetIdsOfNames) {
+    learnIdsOfNames(call, *names);
+  } else if (kind == ProgramKind::GetDispId && read(out, id)) {
+    learn(*names, {id}, reinterpret_cast<const wchar_t*>(call.words[1]));
+  } else if (kind == ProgramKind::GetMemberName && call.hresult() == S_OK && read(out, text)) {
+    learn(*names, {static_cast<DISPID>(call.words[1])}, text);
+  }
+}
+
+}  // namespace comtrace::values

@@ -1,0 +1,72 @@
+#include "agent/values/system.h"
+
+#include <atomic>
+
+#include "agent/memory.h"
+#include "agent/services.h"
+
+namespace comtrace::values::system {
+namespace {
+
+template <typename Function>
+class Export {
+ public:
+  constexpr Export(const wchar_t* module, const char* name) : module_(module), name_(name) {}
+
+  Function* find() {
+    FARPROC address = address_.load(std::memory_order_acquire);
+    HMODULE module = nullptr;
+    // Pinned, since the address is kept.
+    if (address == nullptr &&
+        GetModuleHandleExW(GET_MODULE_HANDLE_EX_FLAG_PIN, module_, &module) != FALSE) {
+      address = GetProcAddress(module, name_);
+      address_.store(address, std::memory_order_release);
+    }
+    return reinterpret_cast<Function*>(reinterpret_cast<void*>(address));
+  }
+
+ private:
+  const wchar_t* module_;
+  const char* name_;
+  std::atomic<FARPROC> address_{nullptr};
+};
+
+constinit Export<const wchar_t * WINAPI(const void*, uint32_t*)> getStringRawBuffer{
+    L"combase.dll", "WindowsGetStringRawBuffer"};
+constinit Export<HRESULT WINAPI(ULONG, IErrorInfo**)> getErrorInfo{L"combase.dll", "GetErrorInfo"};
+constinit Export<HRESULT WINAPI(ULONG, IErrorInfo*)> setErrorInfo{L"combase.dll", "SetErrorInfo"};
+constinit Export<void WINAPI(BSTR)> sysFreeString{L"oleaut32.dll", "SysFreeString"};
+
+}  // namespace
+
+const wchar_t* hstringText(const void* handle, uint32_t& length) {
+  auto* function = getStringRawBuffer.find();
+  return function == nullptr ? nullptr : function(handle, &length);
+}
+
+void freeString(BSTR text) {
+  if (text == nullptr) return;
+  if (auto* function = sysFreeString.find()) function(text);
+}
+
+bool callable(const void* pointer, size_t slots) {
+  const void* const* table = nullptr;
+  if (!read(pointer, table)) return false;
+  for (size_t slot = 0; slot < slots; ++slot) {
+    const void* code = nullptr;
+    if (!read(static_cast<const void*>(table + slot), code) || !readable(code, 1)) return false;
+  }
+  return !isProxy(pointer);
+}
+
+HeldError::HeldError() {
+  auto* get = getErrorInfo.find();
+  if (get != nullptr && setErrorInfo.find() != nullptr) error_.received(get(0, error_.out()));
+}
+
+HeldError::~HeldError() {
+  auto* set = setErrorInfo.find();
+  if (set != nullptr && getErrorInfo.find() != nullptr) set(0, error_.get());
+}
+
+}  // namespace comtrace::values::system
