@@ -41,6 +41,8 @@ export interface HistoryEntry extends SourceLocation {
   thread: number;
   kind: ReferenceKind | 'release' | 'unseen-release';
   call: string;
+  callId?: number;
+  /** 0 where a call passes on a reference that was taken inside it. */
   change: number;
   /** The references that are outstanding after it. */
   count: number;
@@ -48,7 +50,13 @@ export interface HistoryEntry extends SourceLocation {
 }
 
 /** Why an object that is still held may be no leak. */
-export type Doubt = 'older-than-trace' | 'filtered' | 'records-lost' | 'still-running' | 'crashed';
+export type Doubt =
+  | 'older-than-trace'
+  | 'filtered'
+  | 'records-lost'
+  | 'still-running'
+  | 'crashed'
+  | 'unknown-owner';
 
 export interface Leak {
   object: number;
@@ -82,6 +90,15 @@ export interface LeakGroup {
   outstanding: number;
 }
 
+/** How the objects of one class changed between two moments. */
+export interface Growth {
+  class: string;
+  objectsBefore: number;
+  objectsAfter: number;
+  referencesBefore: number;
+  referencesAfter: number;
+}
+
 export interface LeakReport {
   /** Roots first, then cycles, then the objects that those hold. */
   leaks: Leak[];
@@ -96,6 +113,8 @@ export interface LeakReport {
   suppressed: number;
   /** Whether the trace has stacks, without which no site has a line. */
   stacks: boolean;
+  /** When two moments are compared: the classes that grew, most first. */
+  growth?: Growth[];
 }
 
 export type RuleName =

@@ -1,0 +1,123 @@
+/** Tells the user's frames in a stack from the system's and from those of smart pointers. */
+import type { CallFields, ModuleEvent, Stack, StackFrame } from '../trace/events.js';
+import type { SourceLocation } from './results.js';
+
+const SYSTEM_FOLDER = /^(?:\\\\\?\\)?[a-z]:\\windows\\(?!temp\\)/i;
+const LIBRARY_SCOPE = /^(?:std|__gnu_cxx|ATL|wil|winrt|Microsoft::WRL|_com_util)::/;
+const LIBRARY_FILE =
+  /[\\/](?:include[\\/]c\+\+|mingw[^\\/]*[\\/]include|atlmfc|windows kits|vc[\\/]tools)[\\/]/i;
+const POINTER_CLASS = /ptr|pointer|^_?(?:C|CCom|Com|Auto|Scoped|Smart)?(?:Ref|Variant)(?:_t)?$/i;
+const FORWARDER = /^(?:I\w+_|Safe_?|Internal|Atl)?(?:AddRef|QueryInterface|Release)$|PtrAssign$/i;
+
+export interface FunctionName {
+  /** The class or namespace, without template arguments. */
+  scope: string;
+  member: string;
+  inTemplate: boolean;
+}
+
+/** Splits `ns::Ptr<IFoo>::operator=`. */
+export function splitName(name: string): FunctionName {
+  const operatorAt = name.search(/\boperator\b/);
+  const head = operatorAt < 0 ? name : name.slice(0, operatorAt);
+  let plain = '';
+  let depth = 0;
+  for (const character of head) {
+    if (character === '<' || character === '(') depth++;
+    else if (character === '>' || character === ')') depth--;
+    else if (depth === 0) plain += character;
+  }
+  const cut = plain.lastIndexOf('::');
+  return {
+    scope: cut < 0 ? '' : plain.slice(0, cut),
+    member: operatorAt < 0 ? plain.slice(cut < 0 ? 0 : cut + 2) : name.slice(operatorAt),
+    inTemplate: /\w<.*>::/.test(head) && !head.includes('lambda'),
+  };
+}
+
+export function className(scope: string): string {
+  return scope.slice(scope.lastIndexOf(':') + 1);
+}
+
+export function fileName(path: string): string {
+  return path.slice(Math.max(path.lastIndexOf('\\'), path.lastIndexOf('/')) + 1);
+}
+
+export function callLabel(call: Pick<CallFields, 'interface' | 'method' | 'member'>): string {
+  return `${call.interface}.${call.member ?? call.method}`;
+}
+
+export function locationOf(frame: StackFrame | undefined): SourceLocation {
+  if (!frame) return {};
+  const { address: _address, ...location } = frame;
+  return location;
+}
+
+/** `file(line)` where it is known, and otherwise the best there is. */
+export function describeLocation(location: SourceLocation): string | undefined {
+  const { file, line, module, offset } = location;
+  if (file !== undefined && line !== undefined) return `${file}(${line})`;
+  if (module !== undefined && offset !== undefined) return `${module}+0x${offset.toString(16)}`;
+  return location.function;
+}
+
+export class FrameClassifier {
+  readonly #systemModules = new Set<string>();
+  readonly #releasingClasses = new Set<string>();
+  readonly #names = new Map<string, FunctionName>();
+
+  addModule({ name, path }: ModuleEvent): void {
+    if (SYSTEM_FOLDER.test(path)) this.#systemModules.add(name.toLowerCase());
+  }
+
+  /** A class whose destructor releases owns its references, so its user is to blame for them. */
+  addRelease(stack: Stack): void {
+    for (const frame of stack.slice(0, 3)) {
+      const { scope, member } = this.nameOf(frame);
+      if (!member.startsWith('~')) continue;
+      this.#releasingClasses.add(scope);
+      return;
+    }
+  }
+
+  nameOf(frame: StackFrame | undefined): FunctionName {
+    const text = frame?.function ?? '';
+    let name = this.#names.get(text);
+    if (!name) {
+      name = splitName(text);
+      this.#names.set(text, name);
+    }
+    return name;
+  }
+
+  isSystem(module: string | undefined): boolean {
+    return module !== undefined && this.#systemModules.has(fileName(module).toLowerCase());
+  }
+
+  /** The frame only takes or drops a reference for its caller. */
+  isWrapper(frame: StackFrame): boolean {
+    if (frame.function === undefined) return false;
+    if (LIBRARY_SCOPE.test(frame.function) || LIBRARY_FILE.test(frame.file ?? '')) return true;
+    const { scope, member, inTemplate } = this.nameOf(frame);
+    if (inTemplate || FORWARDER.test(member)) return true;
+    if (scope !== '' && POINTER_CLASS.test(className(scope))) return true;
+    const special = member === className(scope) || member === 'operator=' || member[0] === '~';
+    return special && this.#releasingClasses.has(scope);
+  }
+
+  /** The first frame from `start` that is the user's own, or failing that `start`. */
+  userFrame(stack: Stack, start = 0): number {
+    let fallback: number | undefined;
+    for (let index = start; index < stack.length; index++) {
+      const frame = stack[index];
+      if (!frame || this.isSystem(frame.module)) continue;
+      if (!this.isWrapper(frame)) return index;
+      fallback ??= index;
+    }
+    return fallback ?? start;
+  }
+
+  userLocation(stack: Stack | undefined): SourceLocation {
+    return locationOf(stack?.[this.userFrame(stack)]);
+  }
+}

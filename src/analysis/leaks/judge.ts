@@ -1,0 +1,101 @@
+/** Says of each reference that is left over whether it is a leak, or held by design. */
+import type { Coverage } from '../coverage.js';
+import type { FrameClassifier } from '../frames.js';
+import type { Doubt } from '../results.js';
+import type { Claim } from './matcher.js';
+import type { Tracked } from './tracked.js';
+
+/**
+ * - `accused`: it should have been released.
+ * - `kept`: its holder lives, so it is a leak if the holder is one, or if they hold each other.
+ * - `owned`: it is a leak only if its holder is one.
+ * - `excused`: it is no leak.
+ */
+export type Verdict = 'accused' | 'kept' | 'owned' | 'excused' | Doubt;
+
+/** Components load these once and keep them for the life of the process. */
+const CACHED_INTERFACES = /^(?:ITypeLib2?|ITypeInfo2?|ITypeComp|IMalloc|IPSFactoryBuffer)$/;
+/** The thread keeps its last error object until someone asks for it. */
+const ERROR_INTERFACES = /^(?:ICreateErrorInfo|I(?:Restricted)?ErrorInfo|IErrorRecords)$/;
+
+export class Judge {
+  constructor(
+    private readonly frames: FrameClassifier,
+    private readonly coverage: Coverage,
+    private readonly commonClasses: ReadonlySet<string>,
+  ) {}
+
+  /** It is meant to last, so it is not leaked along with an object that holds it. */
+  isPermanent(object: Tracked): boolean {
+    const cached = CACHED_INTERFACES.test(object.kind.interface);
+    return object.immortal || object.factory || object.creations > 1 || cached;
+  }
+
+  isSystems(object: Tracked): boolean {
+    return this.frames.isSystem(object.kind.module);
+  }
+
+  /** The live object that has the reference, as far as is known. */
+  holderOf(object: Tracked, claim: Claim): Tracked | undefined {
+    const holder = claim.site.kind === 'unseen' ? unseenHolder(object, claim) : claim.holder;
+    return holder?.current.endedAt === 0 ? holder.current : undefined;
+  }
+
+  verdict(object: Tracked, claim: Claim): Verdict {
+    if (object.immortal) return 'excused';
+    if (claim.site.kind === 'unseen') return this.#unseen(object, claim);
+    return claim.site.within ? this.#enclosed(object, claim) : this.#own(object, claim);
+  }
+
+  #unseen(object: Tracked, claim: Claim): Verdict {
+    const { kind, made } = object;
+    const attached = this.coverage.of(kind.pid).attached;
+    if (this.isPermanent(object)) return 'excused';
+    if (claim.site.initial && attached && !made) return 'older-than-trace';
+    if (kind.proxy) return 'excused';
+    // The count may be an owner's, shared with this part of it.
+    if (object.owned && !made) {
+      const stray = object.origin === 'found' || object.origin === 'wrapped';
+      return stray && object.homemade && !this.isSystems(object) ? 'unknown-owner' : 'owned';
+    }
+    if (this.holderOf(object, claim)) return 'kept';
+    // What was taken inline is dropped inline, and then no later call tells of it.
+    const relativeEndedAt = Math.max(object.childEndedAt, object.unseenHolder?.endedAt ?? 0);
+    if (relativeEndedAt > object.countedAt) return 'excused';
+    if (this.isSystems(object)) return claim.site.initial ? 'excused' : 'unknown-owner';
+    const common = this.commonClasses.has(kind.clsid ?? '') || this.commonClasses.has(kind.table);
+    // The only object of its class, with a spare reference from the start, may be a singleton.
+    return claim.site.initial && !common ? 'unknown-owner' : 'accused';
+  }
+
+  #own(object: Tracked, { site }: Claim): Verdict {
+    const { kind, obtained } = object;
+    const bySystem = this.frames.isSystem(site.stack?.[0]?.module);
+    const maybeBySystem = site.stack ? bySystem : site.kind === 'addref' || site.kind === 'query';
+    if (maybeBySystem && (ERROR_INTERFACES.test(kind.interface) || this.isPermanent(object))) {
+      return 'excused';
+    }
+    // A library's own object, which it may keep for good.
+    const internal = bySystem && this.frames.isSystem(obtained.stack?.[0]?.module);
+    const systemProgram = this.frames.isSystem(this.coverage.of(kind.pid).program);
+    return internal && !systemProgram ? 'unknown-owner' : 'accused';
+  }
+
+  #enclosed(object: Tracked, claim: Claim): Verdict {
+    const { within, stack } = claim.site;
+    const bySystem = this.frames.isSystem(stack?.[0]?.module ?? within?.module);
+    if (object.factory || (bySystem && ERROR_INTERFACES.test(object.kind.interface))) {
+      return 'excused';
+    }
+    if (within?.passed || (within?.callback && !bySystem)) return 'accused';
+    if (this.isPermanent(object) || ERROR_INTERFACES.test(object.kind.interface)) return 'excused';
+    const holder = this.holderOf(object, claim);
+    if (holder && holder !== object) return bySystem ? 'owned' : 'kept';
+    if (bySystem) return 'excused';
+    return object.shared && !holder ? 'unknown-owner' : 'accused';
+  }
+}
+
+function unseenHolder(object: Tracked, { site }: Claim): Tracked | undefined {
+  return (site.initial ? object.parent : undefined) ?? object.unseenHolder;
+}

@@ -1,0 +1,321 @@
+/**
+ * Books every reference once. A change is first entered with the COM call that is open around it.
+ * When that call returns, what balanced inside it is dropped, what it hands out moves to its
+ * caller, and the rest is put down to the object that was called.
+ */
+import type {
+  CreateEvent,
+  DestroyEvent,
+  EnterEvent,
+  LeaveEvent,
+  TraceEvent,
+} from '../../trace/events.js';
+import { Account } from './account.js';
+import { Books } from './books.js';
+import { type Enclosure, isRelease, type Site, Sites } from './sites.js';
+import type { Tracked } from './tracked.js';
+
+export interface OpenCall {
+  enter: EnterEvent;
+  startedAt: number;
+  parent: OpenCall | undefined;
+  target: Tracked | undefined;
+  accounts: Map<Tracked, Account> | undefined;
+  /** The object whose end it caused. It ends when the call does. */
+  destroys: Tracked | undefined;
+}
+
+export type ChangeListener = (object: Tracked, site: Site, change: number, at: LeaveEvent) => void;
+
+const QUERY_INTERFACE = 0;
+const ADD_REF = 1;
+const RELEASE = 2;
+const MAX_ENCLOSURE_DEPTH = 16;
+/** A larger count is a mark, such as -1 for an immortal object. */
+const MAX_REAL_COUNT = 0x3fffffff;
+const CREATING_METHODS = new Set(['CreateInstance', 'CreateInstanceLic', 'ActivateInstance']);
+
+function isUnknownMethod({ slot }: EnterEvent): boolean {
+  return slot >= QUERY_INTERFACE && slot <= RELEASE;
+}
+
+function creates({ slot, method }: EnterEvent): boolean {
+  return slot < 0 || CREATING_METHODS.has(method);
+}
+
+function requestedInterface({ args }: EnterEvent): string {
+  const iid = Array.isArray(args) ? undefined : args.riid;
+  return typeof iid === 'string' ? iid.replace(/^IID_/, '') : '';
+}
+
+export class Ledger {
+  readonly books = new Books();
+  readonly sites = new Sites();
+  readonly open = new Map<number, OpenCall>();
+  /** Counts events. */
+  now = 0;
+
+  constructor(private readonly onChange?: ChangeListener) {}
+
+  add(event: TraceEvent): void {
+    this.now++;
+    switch (event.type) {
+      case 'enter':
+        this.#enter(event);
+        break;
+      case 'leave':
+        this.#leave(event);
+        break;
+      case 'create':
+        this.#create(event);
+        break;
+      case 'identify':
+        this.books.identify(event);
+        break;
+      case 'destroy':
+        this.#destroy(event);
+        break;
+      case 'merge': {
+        const object = this.books.objects.get(event.object);
+        const into = this.books.objects.get(event.into);
+        if (object && into) this.books.merge(object, into);
+        break;
+      }
+    }
+  }
+
+  #create(event: CreateEvent): void {
+    const call = event.call === null ? undefined : this.open.get(event.call)?.enter;
+    const name = this.sites.nameOf(call ?? { interface: event.interface, method: event.origin });
+    const site = this.sites.seen('create', name, event.interface, event.stack, undefined);
+    this.books.create(event, this.now, site);
+  }
+
+  #destroy(event: DestroyEvent): void {
+    const object = this.books.objects.get(event.object);
+    if (!object) return;
+    let release: OpenCall | undefined;
+    let call = event.call === null ? undefined : this.open.get(event.call);
+    for (; call?.enter.slot === RELEASE && call.target?.current === object; call = call.parent) {
+      release = call;
+    }
+    if (release && event.reason === 'released') release.destroys = object;
+    else this.books.destroy(object, this.now);
+  }
+
+  #enter(enter: EnterEvent): void {
+    const target = this.books.objects.get(enter.object);
+    const parent = enter.parent === null ? undefined : this.open.get(enter.parent);
+    const startedAt = this.now;
+    this.open.set(enter.id, {
+      enter,
+      startedAt,
+      parent,
+      target,
+      accounts: undefined,
+      destroys: undefined,
+    });
+    if (!target) return;
+    if (target.kind.interface !== enter.interface) target.kind.interfaces.add(enter.interface);
+    if (enter.slot === ADD_REF || enter.slot === RELEASE) {
+      target.contended ||= target.counting > 0 && target.countingThread !== enter.thread;
+      target.countingThread = enter.thread;
+      target.counting++;
+    } else {
+      target.usedBy(parent?.target);
+    }
+  }
+
+  #leave(leave: LeaveEvent): void {
+    const call = this.open.get(leave.id);
+    if (!call) return;
+    this.open.delete(leave.id);
+    const target = call.target?.current;
+    let child: Tracked | undefined;
+    if (leave.slot === ADD_REF || leave.slot === RELEASE) {
+      if (target?.endedAt === 0) this.#count(call, leave, target);
+      if (call.target && --call.target.counting === 0) call.target.contended = false;
+    } else {
+      for (const id of leave.handedOut ?? []) {
+        const object = this.books.objects.get(id);
+        if (object) this.#handOut(call, leave, object);
+        if (object && object.bornAt > call.startedAt) child ??= object;
+      }
+      if (leave.slot !== QUERY_INTERFACE) this.#suspect(call, leave, child);
+    }
+    if (call.accounts) this.#closeAccounts(call, call.accounts, child);
+    if (call.destroys) this.books.destroy(call.destroys.current, this.now);
+  }
+
+  #count(call: OpenCall, leave: LeaveEvent, object: Tracked): void {
+    if (leave.skipped) return;
+    const releases = leave.slot === RELEASE;
+    const change = releases ? -1 : 1;
+    const site = this.#siteOf(releases ? 'release' : 'addref', call, leave, object);
+    // A part that passes the call on to its whole has changed one count, not two.
+    const inner = call.accounts?.get(object);
+    const forwarded = inner !== undefined && inner.net * change > 0;
+    if (forwarded) inner.takeBack(releases);
+    else if (typeof leave.result === 'number') this.#reconcile(object, site, leave, leave.result);
+    this.#book(call.parent, object, site, leave, forwarded ? 0 : change);
+  }
+
+  /** Compares the count that AddRef or Release returned with the ledger's. */
+  #reconcile(object: Tracked, site: Site, leave: LeaveEvent, result: number): void {
+    if (object.contended || leave.changed || result === 0) return;
+    const stuck = object.lastResult === result && object.counted.kind === site.kind;
+    if (result < 0 || result > MAX_REAL_COUNT) object.immortal = true;
+    // Only AddRef proves it: each part of an object can be released down to the same number.
+    else if (stuck && site.kind === 'addref' && object.countedAt === this.now - 2) {
+      object.immortal ||= object.counted.interface === site.interface;
+    }
+    const surplus = result - (isRelease(site) ? -1 : 1) - object.count;
+    const trusted = leave.iid === object.kind.iid || leave.iid === object.agreeing;
+    // A lower count through another interface may be a tear-off's own.
+    if (surplus < 0 && !trusted) return;
+    if (surplus === 0 && !trusted) object.agreeing = leave.iid;
+    if (surplus !== 0 && !object.immortal) this.#bookUnseen(object, surplus, site, leave);
+    object.counted = site;
+    object.countedAt = this.now;
+    object.lastResult = result;
+    object.suspect = object.suspectHolder = undefined;
+  }
+
+  #bookUnseen(object: Tracked, surplus: number, next: Site, leave: LeaveEvent): void {
+    const rose = surplus > 0;
+    const initial = rose && object.countedAt === 0;
+    const site = this.sites.unseen(rose, [object.counted, next], object.suspect, initial);
+    object.unseen ??= new Account();
+    const left = Math.abs(surplus) - object.unseen.takeBack(rose, Math.abs(surplus));
+    const earliest = object.countedAt || object.bornAt;
+    if (left > 0) object.unseen.add(site, left, earliest, this.now - 1, leave.thread);
+    if (rose) object.unseenHolder = object.suspectHolder ?? object.unseenHolder;
+    object.owned ||= initial;
+    object.count += surplus;
+    this.onChange?.(object, site, surplus, leave);
+  }
+
+  #handOut(call: OpenCall, leave: LeaveEvent, object: Tracked): void {
+    const fresh = object.bornAt > call.startedAt;
+    const query = leave.slot === QUERY_INTERFACE;
+    const creation = creates(call.enter);
+    const kind = query ? 'query' : creation && fresh ? 'create' : 'handed-out';
+    const site = this.#siteOf(kind, call, leave, object);
+
+    // The call may have taken the reference where the trace saw it, or where a count showed it.
+    const inner = call.accounts?.get(object);
+    let known = inner !== undefined && inner.net > 0 && inner.takeBack(false) > 0;
+    if (!known && fresh && object.unseen && object.unseen.net > 0) {
+      known = object.unseen.takeBack(false) > 0;
+      object.owned = object.unseen.net > 0;
+    }
+    object.usedBy(call.target);
+    if (fresh && !query) {
+      object.obtained = site;
+      if (object.countedAt === 0) object.counted = site;
+      if (creation) object.creations = 1;
+      else if (call.target?.current !== object) object.parent = call.target?.current;
+    } else if (creation && !(call.parent && creates(call.parent.enter))) {
+      object.creations += object.made ? 1 : 2;
+    }
+    this.#book(call.parent, object, site, leave, known ? 0 : 1);
+  }
+
+  /** Notes that a call could have changed counts inline: its object's, and its arguments'. */
+  #suspect(call: OpenCall, leave: LeaveEvent, child: Tracked | undefined): void {
+    const { enter } = call;
+    const target = call.target?.current;
+    if (!target && !enter.passed) return;
+    const name = this.sites.nameOf(enter);
+    const site = this.sites.seen('unseen', name, '', enter.stack ?? leave.stack, undefined);
+    if (target?.endedAt === 0 && (child || !target.suspectHolder)) {
+      target.suspect = site;
+      target.suspectHolder = child;
+    }
+    for (const id of enter.passed ?? []) {
+      const object = this.books.objects.get(id);
+      if (!object) continue;
+      object.suspect = site;
+      object.suspectHolder = child ?? target;
+    }
+  }
+
+  #siteOf(kind: Site['kind'], call: OpenCall, leave: LeaveEvent, object: Tracked): Site {
+    const { enter } = call;
+    let interfaceName = enter.interface;
+    if (kind === 'query' || kind === 'handed-out') interfaceName = requestedInterface(enter);
+    else if (kind === 'create') interfaceName = object.kind.interface;
+    const within = call.parent && this.#enclosure(call.parent, object);
+    const stack = enter.stack ?? leave.stack;
+    return this.sites.seen(kind, this.sites.nameOf(enter), interfaceName, stack, within);
+  }
+
+  /** The call that the object was first passed in by, or else the innermost. */
+  #enclosure(innermost: OpenCall, object: Tracked): Enclosure {
+    let chosen = innermost;
+    let passed = false;
+    let call: OpenCall | undefined = innermost;
+    for (let depth = 0; call && depth < MAX_ENCLOSURE_DEPTH; depth++, call = call.parent) {
+      const { enter, target } = call;
+      if (target === object && isUnknownMethod(enter) && call === chosen && call.parent) {
+        chosen = call.parent;
+      } else if (target?.homemade && target !== object && passed) {
+        break;
+      } else if (enter.passed?.includes(object.id)) {
+        chosen = call;
+        passed = true;
+        if (target?.homemade) break;
+      } else if (target?.homemade && target !== object) {
+        break;
+      }
+    }
+    const { enter, target } = chosen;
+    return {
+      name: this.sites.nameOf(enter),
+      stack: enter.stack,
+      module: enter.slot < 0 ? `${enter.interface}.dll` : target?.kind.module,
+      passed,
+      callback: target !== undefined && target.homemade && !target.factory,
+    };
+  }
+
+  #book(scope: OpenCall | undefined, object: Tracked, site: Site, at: LeaveEvent, change: number) {
+    const account = (scope ? scope.accounts?.get(object) : object.own) ?? new Account();
+    account.add(site, 1, this.now, this.now, at.thread);
+    this.#keep(scope, object, account);
+    object.count += change;
+    this.onChange?.(object, site, change, at);
+  }
+
+  #keep(scope: OpenCall | undefined, object: Tracked, account: Account): void {
+    const open = this.books.settle(account);
+    if (!scope) {
+      object.own = open;
+    } else if (open) {
+      scope.accounts ??= new Map();
+      scope.accounts.set(object, open);
+    } else {
+      scope.accounts?.delete(object);
+    }
+  }
+
+  #closeAccounts(call: OpenCall, accounts: Map<Tracked, Account>, child: Tracked | undefined) {
+    const target = call.target?.current;
+    for (const [booked, account] of accounts) {
+      const object = booked.current;
+      if (object.endedAt > 0 || !this.books.settle(account)) continue;
+      // A new object keeps what was taken while it was made: an enumerator its collection, say.
+      const forChild = child !== undefined && child !== object && account.net > 0;
+      const forCaller = object === target ? isUnknownMethod(call.enter) : !target;
+      if (forChild) {
+        this.books.deposit(object, child, account);
+      } else if (forCaller) {
+        const outer = call.parent ? call.parent.accounts?.get(object) : object.own;
+        outer?.absorb(account);
+        this.#keep(call.parent, object, outer ?? account);
+      } else {
+        this.books.deposit(object, target, account);
+      }
+    }
+  }
+}

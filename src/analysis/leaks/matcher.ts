@@ -1,0 +1,203 @@
+/** Decides which Release dropped which reference, since COM does not say. */
+import type { Stack, StackFrame } from '../../trace/events.js';
+import { type FrameClassifier, locationOf } from '../frames.js';
+import type { Entry } from './account.js';
+import { isRelease, type Site } from './sites.js';
+import type { Tracked } from './tracked.js';
+
+/** An entry while it is being matched. `left` is what has found no partner. */
+export interface Claim extends Entry {
+  left: number;
+  holder: Tracked | undefined;
+}
+
+/** The evidence that a Release belongs to a reference, in points. */
+const WEIGHT = {
+  releasedBeforeTaken: -10_000,
+  unseenWithUnseen: 500,
+  otherInterface: -150,
+  seenToPair: 100,
+  sameActivation: 40,
+  sharedFrame: 30,
+  sameClass: 12,
+  sameRepeats: 12,
+  seenToBalance: 6,
+  onceAgainstMany: -6,
+  sameWrapper: 5,
+  sameInterface: 4,
+  sameThread: 3,
+};
+/** The last Release most often drops the reference by which the object was got. */
+const LAST_RELEASE: Partial<Record<Site['kind'], number>> = {
+  create: 8,
+  'handed-out': 6,
+  query: 2,
+};
+/** Past this many pairs, references are cancelled in order of time alone. */
+const MAX_PAIRS = 250_000;
+
+function sameFrame(a: StackFrame | undefined, b: StackFrame | undefined): boolean {
+  return a !== undefined && a.address === b?.address && a.line === b.line;
+}
+
+function sameFunction(a: StackFrame | undefined, b: StackFrame | undefined): boolean {
+  return a?.function !== undefined && a.function === b?.function && a.module === b.module;
+}
+
+/** How many frames two stacks share, from the outermost. */
+function sharedDepth(a: Stack, b: Stack): number {
+  let depth = 0;
+  while (sameFrame(a[a.length - 1 - depth], b[b.length - 1 - depth])) depth++;
+  return depth;
+}
+
+export function claimsOf(entries: Entry[], holder?: Tracked): Claim[] {
+  return entries.map(({ site, count, first, last, thread }) => {
+    return { site, count, first, last, thread, next: undefined, left: count, holder };
+  });
+}
+
+export class Matcher {
+  /** By place: the places that were seen to release what it took. */
+  readonly #partners = new Map<string, Set<string>>();
+  /** The inner parts of stacks whose reference was seen to outlive their outermost function. */
+  readonly #escaping = new Set<string>();
+  readonly #places = new Map<Site, string>();
+
+  constructor(
+    private readonly frames: FrameClassifier,
+    sites: readonly Site[],
+    patterns: Iterable<Entry[]>,
+  ) {
+    for (const site of sites) if (site.stack && isRelease(site)) frames.addRelease(site.stack);
+    for (const site of sites) for (const partner of site.partners ?? []) this.#learn(site, partner);
+    // Small patterns are the surest, and help with the larger.
+    for (const entries of [...patterns].sort((a, b) => a.length - b.length)) {
+      for (const [taken, dropped] of this.match(claimsOf(entries))) this.#learn(taken, dropped);
+    }
+  }
+
+  /** Lowers each claim's `left`, and gives the pairs. `interfaces` are those told apart. */
+  match(claims: Claim[], interfaces?: ReadonlySet<string>): [Site, Site][] {
+    const taken = claims.filter(({ site, left }) => left > 0 && !isRelease(site));
+    const dropped = claims.filter(({ site, left }) => left > 0 && isRelease(site));
+    if (taken.length * dropped.length > MAX_PAIRS) return matchInOrder(taken, dropped);
+    const last = dropped.reduce((latest, claim) => Math.max(latest, claim.last), 0);
+    const candidates = taken.flatMap((take) =>
+      dropped.map((drop) => {
+        return { take, drop, score: this.#score(take, drop, drop.last === last, interfaces) };
+      }),
+    );
+    candidates.sort((a, b) => b.score - a.score);
+    return candidates.flatMap(({ take, drop }) => cancel(take, drop));
+  }
+
+  /** Whether references taken at this place were ever seen to be released. */
+  balancedElsewhere(site: Site): boolean {
+    return this.#partners.has(this.#placeOf(site));
+  }
+
+  /** Whether the function at `index` was seen to hand this reference on to its caller. */
+  escapes(stack: Stack, index: number): boolean {
+    return this.#escaping.has(pathOf(stack, index));
+  }
+
+  #learn(taken: Site, dropped: Site): void {
+    const place = this.#placeOf(taken);
+    const partners = this.#partners.get(place) ?? new Set();
+    this.#partners.set(place, partners.add(this.#placeOf(dropped)));
+    if (!taken.stack || !dropped.stack) return;
+    const shared = sharedDepth(taken.stack, dropped.stack);
+    // With nothing shared, the Release ran on another thread or a stack was cut short.
+    const common = shared === 0 ? 0 : taken.stack.length - 1 - shared;
+    for (let index = 0; index < common; index++) this.#escaping.add(pathOf(taken.stack, index));
+  }
+
+  /** A site's code, whoever called it. */
+  #placeOf(site: Site): string {
+    let place = this.#places.get(site);
+    if (place === undefined) {
+      const { stack, kind, name, within } = site;
+      place = stack
+        ? `${kind} ${JSON.stringify(locationOf(stack[this.frames.userFrame(stack)]))}`
+        : `${kind} ${name.label} ${site.interface} ${within?.name.label}`;
+      this.#places.set(site, place);
+    }
+    return place;
+  }
+
+  #score(take: Claim, drop: Claim, isLast: boolean, interfaces?: ReadonlySet<string>): number {
+    if (take.first > drop.last) return WEIGHT.releasedBeforeTaken;
+    const [a, b] = [take.site, drop.site];
+    // Other things equal, a Release drops the latest reference.
+    let score = 1 / (2 + Math.abs(drop.first - take.first));
+    if (a.kind === 'unseen') return score + WEIGHT.unseenWithUnseen;
+    if (b.kind === 'unseen-release') return score + (a.within ? WEIGHT.unseenWithUnseen : 0);
+
+    const anyInterface = a.interface === 'IUnknown' || b.interface === 'IUnknown';
+    if (a.interface === b.interface) score += WEIGHT.sameInterface;
+    else if (!anyInterface && interfaces?.has(a.interface)) score += WEIGHT.otherInterface;
+    if (isLast && (a.interface === b.interface || a.interface !== 'IUnknown')) {
+      score += LAST_RELEASE[a.kind] ?? 0;
+    }
+    if (take.thread === drop.thread) score += WEIGHT.sameThread;
+    if (take.count > 1 && take.count === drop.count) score += WEIGHT.sameRepeats;
+    if (take.count === 1 && drop.count > 1) score += WEIGHT.onceAgainstMany;
+
+    const partners = this.#partners.get(this.#placeOf(a));
+    if (partners) score += WEIGHT.seenToBalance;
+    if (!a.stack || !b.stack) return score;
+    if (partners?.has(this.#placeOf(b))) score += WEIGHT.seenToPair;
+    return score + this.#nearness(a.stack, b.stack);
+  }
+
+  #nearness(a: Stack, b: Stack): number {
+    const shared = sharedDepth(a, b);
+    const [inA, inB] = [this.frames.userFrame(a), this.frames.userFrame(b)];
+    // A Release that ends a function is often a jump, which leaves that function out of the stack.
+    if (shared === b.length && shared < a.length) {
+      const direct = a.length - 1 - inA <= shared;
+      return shared * WEIGHT.sharedFrame + (direct ? WEIGHT.sameActivation : 0);
+    }
+    // Frames of wrappers say nothing of how near the two calls are in the user's code.
+    let score = Math.min(shared, a.length - 1 - inA, b.length - 1 - inB) * WEIGHT.sharedFrame;
+    const direct = a.length - 1 - inA <= shared && b.length - 1 - inB <= shared;
+    const scopeOf = (frame: StackFrame | undefined) => this.frames.nameOf(frame).scope;
+    if (direct && sameFunction(a[inA], b[inB])) score += WEIGHT.sameActivation;
+    else if (sameFunction(a[inA], b[inB])) score += WEIGHT.sameClass;
+    else if (scopeOf(a[inA]) !== '' && scopeOf(a[inA]) === scopeOf(b[inB])) {
+      score += WEIGHT.sameClass;
+    }
+    if (inA > 0 && inB > 0 && scopeOf(a[inA - 1]) === scopeOf(b[inB - 1])) {
+      score += WEIGHT.sameWrapper;
+    }
+    return score;
+  }
+}
+
+function pathOf(stack: Stack, index: number): string {
+  const addresses = stack.slice(0, index + 1).map(({ address }) => address);
+  return addresses.join();
+}
+
+function cancel(take: Claim, drop: Claim): [Site, Site][] {
+  const count = Math.min(take.left, drop.left);
+  take.left -= count;
+  drop.left -= count;
+  return count > 0 ? [[take.site, drop.site]] : [];
+}
+
+function matchInOrder(taken: Claim[], dropped: Claim[]): [Site, Site][] {
+  const waiting: Claim[] = [];
+  const timeOf = (claim: Claim) => (isRelease(claim.site) ? claim.last : claim.first);
+  const pairs: [Site, Site][] = [];
+  for (const claim of [...taken, ...dropped].sort((a, b) => timeOf(a) - timeOf(b))) {
+    if (!isRelease(claim.site)) waiting.push(claim);
+    for (let take = waiting.at(-1); take && isRelease(claim.site) && claim.left > 0; ) {
+      pairs.push(...cancel(take, claim));
+      if (take.left === 0) waiting.pop();
+      take = waiting.at(-1);
+    }
+  }
+  return pairs;
+}

@@ -1,0 +1,129 @@
+/** The places where references are taken and dropped, each made once so that they compare fast. */
+import type { CallFields, Stack } from '../../trace/events.js';
+import { callLabel } from '../frames.js';
+import type { HistoryEntry } from '../results.js';
+
+export interface CallName {
+  label: string;
+  method: string;
+  sites: Map<Stack | CallName | undefined, Site[]>;
+}
+
+/** The COM call, on another object or of another method, inside which a reference changed. */
+export interface Enclosure {
+  name: CallName;
+  stack: Stack | undefined;
+  /** The module that implements the call. */
+  module: string | undefined;
+  /** The object was among the call's arguments. */
+  passed: boolean;
+  /** The callee is the program's own object, such as a sink. */
+  callback: boolean;
+}
+
+export interface Site {
+  id: number;
+  kind: HistoryEntry['kind'];
+  name: CallName;
+  /** The interface that the reference is to; empty if unknown. */
+  interface: string;
+  stack: Stack | undefined;
+  within: Enclosure | undefined;
+  /** For an unseen change: the calls whose counts show it. */
+  between: [Site, Site] | undefined;
+  /** Unseen references that the first count showed: often they are an owner's, and no leak. */
+  initial: boolean;
+  /** Releases that alone balanced this site. */
+  partners: Set<Site> | undefined;
+}
+
+export function isRelease({ kind }: Site): boolean {
+  return kind === 'release' || kind === 'unseen-release';
+}
+
+function sameEnclosure(a: Enclosure | undefined, b: Enclosure | undefined): boolean {
+  if (!a || !b) return a === b;
+  return (
+    a.name === b.name && a.passed === b.passed && a.callback === b.callback && a.module === b.module
+  );
+}
+
+export class Sites {
+  readonly all: Site[] = [];
+  readonly #names = new Map<string, Map<string, CallName>>();
+  readonly #unseen = new Map<string, Site>();
+
+  nameOf(call: Pick<CallFields, 'interface' | 'method' | 'member'>): CallName {
+    let methods = this.#names.get(call.interface);
+    if (!methods) {
+      methods = new Map();
+      this.#names.set(call.interface, methods);
+    }
+    const key = call.member ?? call.method;
+    let name = methods.get(key);
+    if (!name) {
+      name = { label: callLabel(call), method: call.method, sites: new Map() };
+      methods.set(key, name);
+    }
+    return name;
+  }
+
+  seen(
+    kind: Site['kind'],
+    name: CallName,
+    interfaceName: string,
+    stack: Stack | undefined,
+    within: Enclosure | undefined,
+  ): Site {
+    const key = stack ?? within?.name;
+    let sites = name.sites.get(key);
+    if (!sites) {
+      sites = [];
+      name.sites.set(key, sites);
+    }
+    for (const site of sites) {
+      const same = site.kind === kind && site.interface === interfaceName;
+      if (same && sameEnclosure(site.within, within)) return site;
+    }
+    const site = this.#add(kind, name, interfaceName, stack, within);
+    sites.push(site);
+    return site;
+  }
+
+  /** `suspect` is the last call between the two that could have changed the count. */
+  unseen(rose: boolean, between: [Site, Site], suspect: Site | undefined, initial: boolean): Site {
+    const key = `${rose} ${initial} ${between[0].id} ${between[1].id} ${suspect?.id}`;
+    let site = this.#unseen.get(key);
+    if (!site) {
+      const name = (suspect ?? between[0]).name;
+      const stack = suspect?.stack ?? between[0].stack;
+      site = this.#add(rose ? 'unseen' : 'unseen-release', name, '', stack, undefined);
+      site.between = between;
+      site.initial = initial;
+      this.#unseen.set(key, site);
+    }
+    return site;
+  }
+
+  #add(
+    kind: Site['kind'],
+    name: CallName,
+    interfaceName: string,
+    stack: Stack | undefined,
+    within: Enclosure | undefined,
+  ): Site {
+    const site = {
+      id: this.all.length,
+      kind,
+      name,
+      interface: interfaceName,
+      stack,
+      within,
+      between: undefined,
+      initial: false,
+      partners: undefined,
+    };
+    this.all.push(site);
+    return site;
+  }
+}

@@ -1,0 +1,100 @@
+import type { CreateEvent } from '../../trace/events.js';
+import type { Account } from './account.js';
+import type { Site } from './sites.js';
+
+/** What objects with one table and class share. */
+export interface Kind {
+  pid: number;
+  table: string;
+  class: string | undefined;
+  clsid: string | undefined;
+  interface: string;
+  iid: string;
+  module: string | undefined;
+  proxy: boolean;
+  /** How many were seen, and the interfaces by which they were called. */
+  instances: number;
+  interfaces: Set<string>;
+}
+
+/** A live object and its references. */
+export class Tracked {
+  /** The references that the ledger knows of. */
+  count = 0;
+  /** References that no COM call encloses: the program's own. */
+  own: Account | undefined = undefined;
+  /** By the live object in whose methods they were taken. */
+  held: Map<Tracked, Account> | undefined = undefined;
+  /** Taken by objects that are now destroyed. */
+  orphaned: Account | undefined = undefined;
+  /** Changes that only the counts show. */
+  unseen: Account | undefined = undefined;
+  /** The objects that have an account of this holder's. */
+  holds: Set<Tracked> | undefined = undefined;
+
+  /** The object that first handed it out. */
+  parent: Tracked | undefined = undefined;
+  /** The object that most likely has its unseen references. */
+  unseenHolder: Tracked | undefined = undefined;
+  /** The latest call that could have changed its count unseen, and who would hold the reference. */
+  suspect: Site | undefined = undefined;
+  suspectHolder: Tracked | undefined = undefined;
+
+  /** The call that last gave its count, and when; 0 if none has. */
+  counted: Site;
+  countedAt = 0;
+  /** An interface, besides its first, whose counts have agreed with the ledger. */
+  agreeing = '';
+  lastResult = -1;
+  /** When it ended, and when an object that it handed out last did. */
+  endedAt = 0;
+  childEndedAt = 0;
+  /** Open calls of AddRef and Release, and whether those of two threads have overlapped. */
+  counting = 0;
+  countingThread = 0;
+  contended = false;
+
+  /** How often a creation function or a factory gave it. */
+  creations = 0;
+  factory = false;
+  /** It is static, or its count never changes. */
+  immortal = false;
+  /** Its first count showed references that nobody was seen to take. */
+  owned = false;
+  /** The first object whose methods used it or handed it out, and whether another's have. */
+  user = 0;
+  shared = false;
+  mergedInto: Tracked | undefined = undefined;
+
+  constructor(
+    readonly id: number,
+    public kind: Kind,
+    readonly origin: CreateEvent['origin'],
+    readonly bornAt: number,
+    /** The outermost call that first handed it out, or else the call that first showed it. */
+    public obtained: Site,
+  ) {
+    this.counted = obtained;
+  }
+
+  get made(): boolean {
+    return this.creations > 0;
+  }
+
+  /** The program made it for itself, with no creation function: a sink, say. */
+  get homemade(): boolean {
+    return !this.made && !this.parent && this.origin !== 'returned';
+  }
+
+  usedBy(user: Tracked | undefined): void {
+    if (!user || user === this || user.factory) return;
+    this.shared ||= this.user !== 0 && this.user !== user.id;
+    this.user ||= user.id;
+  }
+
+  get current(): Tracked {
+    let object: Tracked = this;
+    while (object.mergedInto) object = object.mergedInto;
+    return object;
+  }
+}
