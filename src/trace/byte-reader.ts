@@ -1,7 +1,13 @@
 const NO_BYTES = Buffer.alloc(0);
 
-/** Untrusted bytes do not follow the grammar. */
-export class MalformedError extends Error {}
+/** Untrusted bytes do not follow the grammar. It is no Error, as damage would pay for each stack. */
+export class MalformedError {
+  readonly message: string;
+
+  constructor(message: string) {
+    this.message = message;
+  }
+}
 
 export function hexAddress(address: number): string {
   return `0x${address.toString(16)}`;

@@ -108,3 +108,38 @@ export function parseDefinitions(bytes: Uint8Array): {
   }
   return { definitions, intact: true };
 }
+
+// Longer than all but the rarest definition.
+const MAX_RECOVERY_SKIP = 2048;
+const CONVINCING_RUN = 4;
+
+/** Whether definitions of known kinds, with no byte to spare, follow each other from `start`. */
+function beginsRun(reader: ByteReader, start: number): boolean {
+  const end = reader.bytes.length;
+  reader.position = start;
+  try {
+    for (let seen = 0; seen < CONVINCING_RUN && reader.position < end; seen++) {
+      reader.end = end;
+      const kind = reader.byte();
+      if (kind === 0 || kind > DefinitionKind.Notice) return false;
+      const length = reader.count();
+      reader.end = reader.position + length;
+      if (!readDefinition(kind, reader) || reader.remaining > 0) return false;
+    }
+  } catch (error) {
+    if (!(error instanceof MalformedError)) throw error;
+    return false;
+  }
+  return true;
+}
+
+/** For bytes that may begin inside a definition: reads from where several in a row make sense. */
+export function recoverDefinitions(bytes: Buffer): AgentDefinition[] {
+  const reader = new ByteReader(bytes);
+  for (let start = 0; start < Math.min(bytes.length, MAX_RECOVERY_SKIP); start++) {
+    if (beginsRun(reader, start)) {
+      return parseDefinitions(bytes.subarray(start)).definitions;
+    }
+  }
+  return [];
+}

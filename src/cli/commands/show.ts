@@ -1,3 +1,56 @@
 import type { Command } from 'commander';
+import type { TraceEvent } from '../../trace/events.js';
+import { examples, type Format, formatOption } from '../options.js';
+import { stderr, stdout, tell } from '../terminal.js';
+import { addSelectionOptions, type SelectionOptions, selectionOf } from './selection-options.js';
 
-export function register(_program: Command): void {}
+interface ShowOptions extends SelectionOptions {
+  format: Format;
+  times?: boolean;
+}
+
+const FILE_WARNINGS = new Set(['TRACE_CUT', 'TRACE_DAMAGED']);
+
+/** A warning about the file must not vanish into a pipe along with the calls. */
+function repeatFileWarnings(events: readonly TraceEvent[], told: Set<string>): void {
+  for (const event of events) {
+    if (event.type !== 'warning' || !FILE_WARNINGS.has(event.code)) continue;
+    if (!told.has(event.code)) tell('warning', event.code, event.message);
+    told.add(event.code);
+  }
+}
+
+async function show(file: string, options: ShowOptions): Promise<void> {
+  const { openTrace } = await import('../../trace/open-trace.js');
+  const { createFormatter } = await import('../../output/formatter.js');
+  const formatter = createFormatter(options.format, { color: stdout.color, times: options.times });
+  const sameScreen = stdout.isTerminal && stderr.isTerminal;
+  const told = new Set<string>();
+  for await (const events of openTrace(file, selectionOf(options)).batches()) {
+    stdout.write(formatter.format(events));
+    if (!sameScreen) repeatFileWarnings(events, told);
+    await stdout.drain();
+    if (stdout.closed) return;
+  }
+  stdout.write(formatter.flush());
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('show')
+    .description('print the calls of a saved trace')
+    .argument('<file>', 'a trace saved with -o')
+    .addOption(formatOption());
+  addSelectionOptions(command)
+    .option('--times', 'begin each line of text with its time, in seconds')
+    .addHelpText(
+      'after',
+      examples(
+        ['comtrace show app.comtrace', 'the whole call tree'],
+        ['comtrace show app.comtrace --exclude IUnknown', 'without queries and reference counts'],
+        ['comtrace show app.comtrace --object 3 --times', "one object's life"],
+        ['comtrace show app.comtrace --failed --format json', 'the failures, for a script'],
+      ),
+    )
+    .action(show);
+}

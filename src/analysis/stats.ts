@@ -1,0 +1,161 @@
+/** How often each method was called, how often it failed, and how long it took. */
+import type { LostEvent, TraceEvent, WarningEvent } from '../trace/events.js';
+import { type OpenTraceOptions, visitTrace } from '../trace/open-trace.js';
+import { callFailed } from '../trace/outcome.js';
+import type { Call, CallRecord, OtherEvent, Visitor } from '../trace/visitor.js';
+
+/** Times are nanoseconds, and leave out the calls that did not finish. */
+export interface MethodStats {
+  interface: string;
+  method: string;
+  /** Each member that late-bound calls reach has a row of its own. */
+  member?: string;
+  calls: number;
+  /** Calls that gave a failing HRESULT, or were left by an exception. */
+  failures: number;
+  unfinished: number;
+  totalTime: number;
+  /** Without the traced calls made inside. */
+  selfTime: number;
+  meanTime: number;
+  minTime: number;
+  maxTime: number;
+}
+
+class Tally {
+  finished = 0;
+  failures = 0;
+  unfinished = 0;
+  totalTime = 0;
+  selfTime = 0;
+  minTime = Infinity;
+  maxTime = 0;
+
+  add(duration: number, innerTime: number, failed: boolean): void {
+    this.finished++;
+    if (failed) this.failures++;
+    this.totalTime += duration;
+    if (duration > innerTime) this.selfTime += duration - innerTime;
+    if (duration < this.minTime) this.minTime = duration;
+    if (duration > this.maxTime) this.maxTime = duration;
+  }
+}
+
+class MethodTallies {
+  readonly own = new Tally();
+  readonly members = new Map<string, Tally>();
+
+  of(member: string | undefined): Tally {
+    return member === undefined ? this.own : ensure(this.members, member, () => new Tally());
+  }
+}
+
+function ensure<Item>(items: Map<string, Item>, key: string, make: () => Item): Item {
+  let item = items.get(key);
+  if (item === undefined) {
+    item = make();
+    items.set(key, item);
+  }
+  return item;
+}
+
+function rowOf(name: Pick<MethodStats, 'interface' | 'method' | 'member'>, tally: Tally) {
+  const { finished, failures, unfinished, totalTime, selfTime, maxTime } = tally;
+  const meanTime = finished && Math.round(totalTime / finished);
+  const minTime = finished && tally.minTime;
+  const calls = finished + unfinished;
+  return { ...name, calls, failures, unfinished, totalTime, selfTime, meanTime, minTime, maxTime };
+}
+
+class StatsTable {
+  readonly #interfaces = new Map<string, Map<string, MethodTallies>>();
+
+  method(name: { interface: string; method: string }): MethodTallies {
+    const methods = ensure(this.#interfaces, name.interface, () => new Map());
+    return ensure(methods, name.method, () => new MethodTallies());
+  }
+
+  /** The longest in total comes first. */
+  rows(): MethodStats[] {
+    const rows: MethodStats[] = [];
+    for (const [interfaceName, methods] of this.#interfaces) {
+      for (const [method, { own, members }] of methods) {
+        const name = { interface: interfaceName, method };
+        if (own.finished + own.unfinished > 0) rows.push(rowOf(name, own));
+        for (const [member, tally] of members) rows.push(rowOf({ ...name, member }, tally));
+      }
+    }
+    return rows.sort((a, b) => b.totalTime - a.totalTime || b.calls - a.calls);
+  }
+}
+
+/** For events that are at hand anyway. `readStats` is several times faster on a file. */
+export class StatsAnalyser {
+  readonly #table = new StatsTable();
+  /** By open call. */
+  readonly #innerTimes = new Map<number, number>();
+
+  add(event: TraceEvent): void {
+    if (event.type !== 'leave') return;
+    const innerTime = this.#innerTimes.get(event.id);
+    if (innerTime !== undefined) this.#innerTimes.delete(event.id);
+    const tally = this.#table.method(event).of(event.member);
+    if (event.unfinished) {
+      tally.unfinished++;
+      return;
+    }
+    tally.add(event.duration, innerTime ?? 0, callFailed(event));
+    if (event.parent === null) return;
+    this.#innerTimes.set(event.parent, (this.#innerTimes.get(event.parent) ?? 0) + event.duration);
+  }
+
+  result(): MethodStats[] {
+    return this.#table.rows();
+  }
+}
+
+class StatsVisitor implements Visitor {
+  readonly table = new StatsTable();
+  readonly #bySite: (MethodTallies | undefined)[] = [];
+  readonly #onTrouble: (event: WarningEvent | LostEvent) => void;
+
+  constructor(onTrouble: (event: WarningEvent | LostEvent) => void) {
+    this.#onTrouble = onTrouble;
+  }
+
+  enter(): void {}
+
+  leave(call: Call, record: CallRecord): void {
+    const duration = record.time - call.time;
+    if (call.parent !== undefined) call.parent.innerTime += duration;
+    this.#tally(call).add(duration, call.innerTime, call.site.failed(record));
+  }
+
+  abandon(call: Call): void {
+    this.#tally(call).unfinished++;
+  }
+
+  other(event: OtherEvent): void {
+    if (event.type === 'warning' || event.type === 'lost') this.#onTrouble(event);
+  }
+
+  #tally({ site, member }: Call): Tally {
+    let method = this.#bySite[site.index];
+    if (method === undefined) {
+      method = this.table.method(site);
+      this.#bySite[site.index] = method;
+    }
+    return method.of(member);
+  }
+}
+
+/** `onTrouble` hears of whatever may make the counts too low. */
+export async function readStats(
+  file: string | URL,
+  options: OpenTraceOptions = {},
+  onTrouble: (event: WarningEvent | LostEvent) => void = () => {},
+): Promise<MethodStats[]> {
+  const visitor = new StatsVisitor(onTrouble);
+  await visitTrace(file, visitor, options);
+  return visitor.table.rows();
+}

@@ -1,0 +1,113 @@
+/** The parts of a call's line: what was called, what came back, and the details in brackets. */
+import picocolors from 'picocolors';
+import type { CallFields, EnterEvent, ErrorDetails, LeaveEvent, Value } from '../trace/events.js';
+import { isFailure } from '../trace/outcome.js';
+import { escapeText } from './text-escape.js';
+import { formatDuration, formatHresult, formatValue } from './text-values.js';
+
+export type Colors = ReturnType<typeof picocolors.createColors>;
+
+const NO_COLORS = picocolors.createColors(false);
+const SUCCESS = '0x00000000';
+
+/** `owner` stands for the interface in a late-bound call, where IDispatch would say little. */
+export function callName(call: CallFields, colors: Colors, owner = call.interface): string {
+  const scope = call.member === undefined ? call.interface : owner;
+  return `${escapeText(scope)}.${colors.bold(escapeText(call.member ?? call.method))}`;
+}
+
+function named(name: string | null | undefined, value: Value): string {
+  return name ? `${escapeText(name)}: ${formatValue(value)}` : formatValue(value);
+}
+
+/** A late-bound call reads as a script would write it. */
+export function callArguments({ args, argNames, invoke }: EnterEvent): string {
+  if (!Array.isArray(args)) {
+    const entries = Object.entries(args);
+    const many = entries.length > 1;
+    return `(${entries.map(([name, value]) => named(many ? name : null, value)).join(', ')})`;
+  }
+  const written = args.map((value, index) => named(argNames?.[index], value));
+  const isPut = (invoke === 'put' || invoke === 'putref') && args.length > 0;
+  const assignment = isPut ? ` = ${written.pop()}` : '';
+  const isProperty = written.length === 0 && (isPut || invoke === 'get');
+  return isProperty ? assignment : `(${written.join(', ')})${assignment}`;
+}
+
+function isEmptyVariant(value: Value): boolean {
+  return typeof value === 'object' && value !== null && '$type' in value && value.$type === 'empty';
+}
+
+function outputs({ out, result, method, invoke }: LeaveEvent): string[] {
+  const entries = Object.entries(out);
+  if (invoke !== undefined) {
+    const byReference = entries.filter(([key]) => key !== 'result');
+    const parts = byReference.map(([key, value]) => named(`arg${key}`, value));
+    const given = out.result;
+    const silent = given === undefined || (invoke !== 'get' && isEmptyVariant(given));
+    return silent ? parts : [formatValue(given), ...parts];
+  }
+  // A lone string or object is plainly the answer; a lone number may be only a count of bytes.
+  const lone = entries.length === 1 && result === undefined;
+  const parts = entries.map(([name, value]) =>
+    named(lone && (typeof value !== 'number' || /^get/i.test(method)) ? null : name, value),
+  );
+  return result === undefined ? parts : [formatValue(result), ...parts];
+}
+
+function errorText(error: ErrorDetails): string {
+  const { hresult, description, source, argument, records = [] } = error;
+  const parts: string[] = [];
+  if (hresult) parts.push(formatHresult(hresult));
+  const text = description?.trim() || hresult?.message;
+  if (text) parts.push(formatValue(text));
+  if (source) parts.push(`from ${escapeText(source)}`);
+  if (argument !== undefined) parts.push(`at argument ${argument}`);
+  const further = records.filter((record) => record.description !== description).map(errorText);
+  return [parts.join(' '), ...further].filter(Boolean).join('; ');
+}
+
+/** The text from the arrow on, and the code that is left for the brackets, if any. */
+export function callOutcome(leave: LeaveEvent, colors: Colors): [text: string, code?: string] {
+  if (leave.unfinished) return [` → ${colors.yellow('unfinished')}`];
+  if (leave.unwound) return [` → ${colors.red('unwound')}`];
+  const { hresult, error } = leave;
+  const values = outputs(leave);
+  const cause = error && errorText(error);
+  if (hresult && isFailure(hresult)) {
+    const why = cause || (hresult.message && escapeText(hresult.message));
+    const failure = colors.red(formatHresult(hresult) + (why ? `: ${why}` : ''));
+    return [` → ${failure}${values.length > 0 ? `; ${values.join(', ')}` : ''}`];
+  }
+  const code = hresult && escapeText(hresult.name ?? hresult.value);
+  if (code && hresult.value !== SUCCESS) values.unshift(colors.yellow(code));
+  else if (code && values.length === 0) values.push(colors.green(code));
+  else if (code) return [` → ${values.join(', ')}`, code];
+  return [values.length > 0 ? ` → ${values.join(', ')}` : ''];
+}
+
+export function callDetails(
+  call: CallFields,
+  colors: Colors,
+  leave?: LeaveEvent,
+  code?: string,
+): string {
+  const details: string[] = [];
+  if (call.object !== 0) details.push(`#${call.object}`);
+  if (call.member !== undefined) details.push(escapeText(`${call.interface}.${call.method}`));
+  if (call.proxy) details.push('proxy');
+  if (code) details.push(code);
+  if (leave?.guessed) details.push('unknown signature');
+  if (leave?.valuesLost) details.push('values dropped');
+  if (leave) details.push(formatDuration(leave.duration));
+  const changed = call.changed || leave?.changed;
+  const mark = leave?.skipped ? 'skipped' : changed && 'changed';
+  const text = details.length > 0 ? `  ${colors.dim(`[${details.join(', ')}]`)}` : '';
+  return mark ? `${text} ${colors.magenta(`(${mark} by a hook)`)}` : text;
+}
+
+/** One line without colour or details, for where a call is quoted. */
+export function formatCall(enter: EnterEvent, leave?: LeaveEvent): string {
+  const outcome = leave ? callOutcome(leave, NO_COLORS)[0] : '';
+  return callName(enter, NO_COLORS) + callArguments(enter) + outcome;
+}

@@ -1,0 +1,37 @@
+import type { MethodStats } from '../analysis/stats.js';
+import { escapeText } from './text-escape.js';
+import { type Column, formatTable } from './text-table.js';
+import { formatCount, formatDuration } from './text-values.js';
+
+const COLUMNS: Column[] = [
+  ...['calls', 'failures', 'total', 'self', 'mean', 'max'].map(
+    (title): Column => ({ title, align: 'right' }),
+  ),
+  { title: 'method' },
+];
+
+function nameOf({ interface: owner, method, member, unfinished }: MethodStats): string {
+  const name = escapeText(`${owner}.${method}${member === undefined ? '' : ` ${member}`}`);
+  return unfinished > 0 ? `${name} (${formatCount(unfinished)} unfinished)` : name;
+}
+
+/** A table of the rows `shown`, with totals over `all`. */
+export function formatStats(shown: readonly MethodStats[], all: readonly MethodStats[]): string {
+  if (all.length === 0) return 'no calls\n';
+  const sum = (key: 'calls' | 'failures' | 'selfTime') =>
+    all.reduce((total, row) => total + row[key], 0);
+  const rows = shown.map((row) => [
+    formatCount(row.calls),
+    formatCount(row.failures),
+    ...[row.totalTime, row.selfTime, row.meanTime, row.maxTime].map((time) =>
+      row.calls > row.unfinished ? formatDuration(time) : '-',
+    ),
+    nameOf(row),
+  ]);
+  const counts = [formatCount(sum('calls')), formatCount(sum('failures'))];
+  const label = `in all, over ${formatCount(all.length)} method(s)`;
+  return formatTable(COLUMNS, [
+    ...rows,
+    [...counts, '', formatDuration(sum('selfTime')), '', '', label],
+  ]);
+}

@@ -1,0 +1,41 @@
+/** Numbers, results and places as people read them. */
+import type { HresultValue, LostEvent, StackFrame } from '../trace/events.js';
+import { escapeText } from './text-escape.js';
+
+export { formatValue } from '../trace/values/format.js';
+
+const TIME_UNITS = [
+  [1e3, 'µs'],
+  [1e6, 'ms'],
+  [1e9, 's'],
+] as const;
+
+/** To three figures: `310 ns`, `12.3 µs`, `1.50 s`. */
+export function formatDuration(nanoseconds: number): string {
+  if (nanoseconds < 999.5) return `${Math.round(nanoseconds)} ns`;
+  const [scale, unit] = TIME_UNITS.find(([scale]) => nanoseconds < 999.5 * scale) ?? TIME_UNITS[2];
+  const amount = nanoseconds / scale;
+  return `${amount.toFixed(amount < 9.995 ? 2 : amount < 99.95 ? 1 : 0)} ${unit}`;
+}
+
+/** With commas, and without the cost of loading a locale. */
+export function formatCount(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
+export function formatHresult({ value, name }: HresultValue): string {
+  return name === undefined ? value : `${escapeText(name)} (${value})`;
+}
+
+export function formatFrame(frame: StackFrame): string {
+  const { address, module, offset, file, line } = frame;
+  const inModule = offset === undefined ? module : `${module}+0x${offset.toString(16)}`;
+  const binary = module === undefined ? address : inModule;
+  const place = file === undefined ? binary : line === undefined ? file : `${file}:${line}`;
+  return escapeText(frame.function === undefined ? `${place}` : `${frame.function} (${place})`);
+}
+
+export function formatLoss({ calls, records }: Pick<LostEvent, 'calls' | 'records'>): string {
+  const others = records > 0 ? ` and ${formatCount(records)} other record(s)` : '';
+  return `${formatCount(calls)} call(s)${others} were dropped`;
+}

@@ -1,0 +1,247 @@
+/** Events as an indented call tree. */
+import picocolors from 'picocolors';
+import type {
+  CreateEvent,
+  EndEvent,
+  EnterEvent,
+  LeaveEvent,
+  Stack,
+  StartEvent,
+  TraceEvent,
+} from '../trace/events.js';
+import { type Colors, callArguments, callDetails, callName, callOutcome } from './text-call.js';
+import { escapeText } from './text-escape.js';
+import { describeCreation, ObjectNames } from './text-objects.js';
+import { formatFrame, formatHresult, formatLoss } from './text-values.js';
+
+export interface TextOptions {
+  color: boolean;
+  /** Opens a call that has lasted a while, though other threads keep the output from idling. */
+  live?: boolean;
+  /** Begins each line with its time, in seconds. */
+  times?: boolean;
+}
+
+// Deeper lines state their depth, so that deep recursion does not fill the screen with spaces.
+const MAX_INDENTED_DEPTH = 40;
+const MAX_HELD_LINES = 1000;
+const LIVE_HOLD_NANOSECONDS = 250e6;
+const THREAD_COLORS = ['cyan', 'magenta', 'blue', 'yellow', 'green'] as const;
+
+interface Place {
+  pid: number;
+  thread: number;
+  time: number;
+}
+
+/** A call that may yet fit on one line. */
+interface HeldCall {
+  enter: EnterEvent;
+  /** Its name and arguments. */
+  head: string;
+  name: string;
+  /** What happened to objects during it. */
+  lines: [place: Place, text: string][];
+}
+
+function describeStart({ program, args, pid, pointerSize, attached, parentPid }: StartEvent) {
+  const words = [program, ...args].map((word) => (/^$|\s/.test(word) ? `"${word}"` : word));
+  const facts = [`pid ${pid}`, `${pointerSize * 8}-bit`];
+  if (attached) facts.push('attached');
+  if (parentPid !== undefined) facts.push(`child of ${parentPid}`);
+  return escapeText(`--- ${words.join(' ')} (${facts.join(', ')}) ---`);
+}
+
+function describeEnd({ pid, reason, exitCode, exception }: EndEvent): string {
+  const outcomes = {
+    exit: `exited with ${exitCode ?? 'an unknown status'}`,
+    crash: `crashed${exception ? ` with ${formatHresult(exception)}` : ''}`,
+    detach: 'is no longer traced',
+    abandoned: 'went on untraced, because the tracer did not answer',
+  };
+  return `--- pid ${pid} ${outcomes[reason]} ---`;
+}
+
+export class TextFormatter {
+  readonly #options: TextOptions;
+  readonly #colors: Colors;
+  readonly #objects = new ObjectNames();
+  /** By thread: Windows numbers the threads of all processes together. */
+  readonly #held = new Map<number, HeldCall>();
+  /** The calls that have had an opening line, by id. */
+  readonly #open = new Map<number, { name: string; depth: number }>();
+  #text = '';
+  #first: Place | undefined;
+  #labels: 'none' | 'thread' | 'process' = 'none';
+  #filtered = false;
+
+  constructor(options: TextOptions) {
+    this.#options = options;
+    this.#colors = picocolors.createColors(options.color);
+  }
+
+  format(events: readonly TraceEvent[]): string {
+    for (const event of events) this.#add(event);
+    const now = events.at(-1)?.time;
+    if (this.#options.live && now !== undefined) this.#openAll(now - LIVE_HOLD_NANOSECONDS);
+    return this.#take();
+  }
+
+  flush(): string {
+    this.#openAll(Infinity);
+    return this.#take();
+  }
+
+  #take(): string {
+    const text = this.#text;
+    this.#text = '';
+    return text;
+  }
+
+  #add(event: TraceEvent): void {
+    const { dim, red, yellow } = this.#colors;
+    switch (event.type) {
+      case 'enter':
+        this.#enter(event);
+        break;
+      case 'leave':
+        this.#leave(event);
+        break;
+      case 'create':
+        this.#objects.create(event);
+        // Among chosen calls, an object is of no interest until one of them involves it.
+        if (!this.#filtered || event.call !== null) this.#introduce(event.object, event);
+        break;
+      case 'identify':
+        this.#objects.identify(event);
+        break;
+      case 'merge':
+        this.#aside(event, null, this.#objects.merge(event));
+        break;
+      case 'destroy':
+        this.#aside(event, event.call, this.#objects.destroy(event));
+        break;
+      case 'start':
+        this.#filtered ||= event.filtered;
+        this.#text += `${dim(describeStart(event))}\n`;
+        break;
+      case 'end':
+        this.#text += `${(event.reason === 'crash' ? red : dim)(describeEnd(event))}\n`;
+        break;
+      case 'lost':
+        this.#text += `${yellow(`--- lost: ${formatLoss(event)} ---`)}\n`;
+        break;
+      case 'warning':
+        this.#text += `${yellow(`--- warning: ${escapeText(event.message)} ---`)}\n`;
+        break;
+    }
+  }
+
+  #enter(enter: EnterEvent): void {
+    const outer = this.#held.get(enter.thread);
+    if (outer) this.#openCall(outer);
+    if (this.#filtered) {
+      for (const object of [enter.object, ...(enter.passed ?? [])]) {
+        this.#introduce(object, { ...enter, call: enter.parent });
+      }
+    }
+    const owner = enter.member === undefined ? undefined : this.#objects.nameOf(enter.object);
+    const name = callName(enter, this.#colors, owner);
+    this.#noticeThread(enter);
+    this.#held.set(enter.thread, { enter, name, head: name + callArguments(enter), lines: [] });
+  }
+
+  #leave(leave: LeaveEvent): void {
+    const colors = this.#colors;
+    const [outcome, code] = callOutcome(leave, colors);
+    const held = this.#held.get(leave.thread);
+    if (held?.enter.id === leave.id) {
+      this.#held.delete(leave.thread);
+      const details = callDetails(held.enter, colors, leave, code);
+      this.#line(held.enter, leave.depth, held.head + outcome + details);
+      this.#stack(leave, leave.depth, leave.stack ?? held.enter.stack);
+      for (const [place, text] of held.lines) this.#line(place, leave.depth + 1, text);
+      return;
+    }
+    // A fiber can leave a call that another thread holds, or leave one under this thread's.
+    if (held) this.#openCall(held);
+    if (!this.#open.has(leave.id)) {
+      const elsewhere = [...this.#held.values()].find(({ enter }) => enter.id === leave.id);
+      if (elsewhere) this.#openCall(elsewhere);
+    }
+    const name = this.#open.get(leave.id)?.name ?? callName(leave, colors);
+    this.#open.delete(leave.id);
+    this.#line(leave, leave.depth, `} ${name}${outcome}${callDetails(leave, colors, leave, code)}`);
+    this.#stack(leave, leave.depth, leave.stack);
+  }
+
+  #openAll(before: number): void {
+    for (const held of this.#held.values()) {
+      if (held.enter.time <= before) this.#openCall(held);
+    }
+  }
+
+  #openCall({ enter, head, name, lines }: HeldCall): void {
+    this.#held.delete(enter.thread);
+    this.#open.set(enter.id, { name, depth: enter.depth });
+    this.#line(enter, enter.depth, `${head} {${callDetails(enter, this.#colors)}`);
+    this.#stack(enter, enter.depth, enter.stack);
+    for (const [place, text] of lines) this.#line(place, enter.depth + 1, text);
+  }
+
+  #introduce(object: number, where: Place & Pick<CreateEvent, 'call'>): void {
+    const event = this.#objects.takeUnshown(object);
+    if (!event) return;
+    this.#aside(where, where.call, describeCreation(event));
+    for (const frame of event.stack ?? []) {
+      this.#aside(where, where.call, `    at ${formatFrame(frame)}`, this.#colors.dim);
+    }
+  }
+
+  /** A line about an object, under the call during which it happened. */
+  #aside(place: Place, call: number | null, text: string | undefined, paint = this.#colors.cyan) {
+    if (text === undefined) return;
+    const held = this.#held.get(place.thread);
+    if (held) {
+      held.lines.push([place, paint(text)]);
+      if (held.lines.length >= MAX_HELD_LINES) this.#openCall(held);
+    } else {
+      const outer = call === null ? undefined : this.#open.get(call);
+      this.#line(place, outer ? outer.depth + 1 : 0, paint(text));
+    }
+  }
+
+  #stack(place: Place, depth: number, stack: Stack | undefined): void {
+    if (!stack) return;
+    for (const frame of stack) {
+      this.#line(place, depth + 2, this.#colors.dim(`at ${formatFrame(frame)}`));
+    }
+  }
+
+  /** As strace does, it labels lines only once there is more than one thread to tell apart. */
+  #noticeThread(place: Place): void {
+    this.#first ??= place;
+    if (place.pid !== this.#first.pid) this.#labels = 'process';
+    else if (place.thread !== this.#first.thread && this.#labels === 'none') {
+      this.#labels = 'thread';
+    }
+  }
+
+  #line(place: Place, depth: number, text: string): void {
+    this.#noticeThread(place);
+    const colors = this.#colors;
+    let start = this.#options.times
+      ? colors.dim(`${(place.time / 1e9).toFixed(6)} `.padStart(12))
+      : '';
+    if (this.#labels !== 'none') {
+      const thread = `thread ${String(place.thread).padStart(5)}`;
+      const pid = this.#labels === 'process' ? `pid ${String(place.pid).padStart(5)} ` : '';
+      // Thread ids are multiples of four.
+      const color = THREAD_COLORS[(place.thread >>> 2) % THREAD_COLORS.length] ?? 'cyan';
+      start += colors[color](`[${pid}${thread}] `);
+    }
+    const indent = '  '.repeat(Math.min(depth, MAX_INDENTED_DEPTH));
+    const level = depth > MAX_INDENTED_DEPTH ? colors.dim(`<${depth}> `) : '';
+    this.#text += `${start}${indent}${level}${text}\n`;
+  }
+}

@@ -1,0 +1,50 @@
+import type { Call, Visitor } from './visitor.js';
+
+/** The open calls of a thread or a fiber. */
+export class CallStack {
+  readonly key: number;
+  top: Call | undefined = undefined;
+  /** Open calls below all the known ones, whose enters are not in the trace. */
+  unseen = 0;
+  /** How many known calls are open. */
+  known = 0;
+  /** How many streams have it as their present call stack. */
+  users = 0;
+
+  constructor(key: number) {
+    this.key = key;
+  }
+
+  /** Ends the known calls as unfinished, innermost first. */
+  abandon(visitor: Visitor, time: number): void {
+    for (let call = this.top; call; call = call.outer) {
+      visitor.abandon(call, Math.max(time, call.time));
+    }
+    this.top = undefined;
+    this.known = 0;
+    this.unseen = 0;
+  }
+}
+
+/** A process's call stacks. It keeps only those in use, so threads may come and go without end. */
+export class CallStacks {
+  readonly #stacks = new Map<number, CallStack>();
+
+  acquire(key: number): CallStack {
+    let stack = this.#stacks.get(key);
+    if (!stack) {
+      stack = new CallStack(key);
+      this.#stacks.set(key, stack);
+    }
+    stack.users++;
+    return stack;
+  }
+
+  release(stack: CallStack): void {
+    if (--stack.users === 0 && stack.known + stack.unseen === 0) this.#stacks.delete(stack.key);
+  }
+
+  abandonAll(visitor: Visitor, time: number): void {
+    for (const stack of this.#stacks.values()) stack.abandon(visitor, time);
+  }
+}

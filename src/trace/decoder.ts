@@ -1,0 +1,39 @@
+import { EventBuilder } from './event-builder.js';
+import type { TraceEvent } from './events.js';
+import { Player } from './player.js';
+import type { Visitor } from './visitor.js';
+
+// Few enough that the events die young, which is what keeps the garbage collector cheap.
+const RECORDS_PER_READ = 512;
+
+/** Chunks in, events out. Nothing in the input makes it throw: damage becomes warning events. */
+export class TraceDecoder {
+  readonly #builder = new EventBuilder();
+  readonly #player: Player;
+
+  /** `filter` may put a visitor in front of the one that makes the events. */
+  constructor(filter: (visitor: Visitor) => Visitor = (visitor) => visitor) {
+    this.#player = new Player(filter(this.#builder));
+  }
+
+  /** Whether records wait for a later watermark. */
+  get holding(): boolean {
+    return this.#player.holding;
+  }
+
+  /** Copies chunks, in pieces of any size and without the file's header. */
+  write(bytes: Uint8Array): void {
+    this.#player.write(Buffer.from(bytes));
+  }
+
+  end(): void {
+    this.#player.end();
+  }
+
+  /** The next events. None means that it needs more input, or has finished. */
+  read(): TraceEvent[] {
+    let more = true;
+    while (more && this.#builder.isEmpty) more = this.#player.play(RECORDS_PER_READ);
+    return this.#builder.take();
+  }
+}
