@@ -10,17 +10,14 @@ namespace comtrace {
 constexpr uint32_t kMaxActions = 64;
 // Of the edits in one answer.
 constexpr uint32_t kMaxEditBytes = 0x3F000;
-constexpr uint32_t kMaxValueDepth = 16;
+constexpr uint32_t kMaxEditDepth = 16;
 
 enum class PolicyFlag : uint8_t {
   // The filters select the call unless an Exclude clause matches.
   Included = 1,
-  // Its result is an HRESULT, or is taken for one.
-  CanFail = 2,
 };
 
-// Followed by its outputs, owned pointers and clauses, the clauses' texts, and a capture program
-// that copies values for hooks. Offsets count from the start of this.
+// Followed by its clauses and their texts.
 struct Policy {
   // The tracer's number for the method.
   uint32_t method;
@@ -28,83 +25,19 @@ struct Policy {
   // The argument words of a late-bound call's DISPPARAMS and EXCEPINFO, or kNoWord.
   uint8_t parametersWord;
   uint8_t exceptionWord;
-  uint8_t outputCount;
-  uint16_t ownedCount;
-  uint16_t clauseCount;
-  // Zero when the method has no values.
-  uint32_t programOffset;
+  uint8_t unused;
+  uint32_t clauseCount;
 };
-static_assert(sizeof(Policy) == 16);
-
-enum class CountSource : uint8_t {
-  Constant = 0,
-  // The argument word `value`.
-  Word = 1,
-  // What that word points to.
-  Pointee = 2,
-  // At the offset `value` in the enclosing element.
-  Field = 3,
-};
-
-struct ElementCount {
-  uint32_t value;
-  CountSource source;
-  uint8_t bytes;
-  uint16_t unused;
-};
-static_assert(sizeof(ElementCount) == 8);
-
-// An array of elements, and the range of the policy's owned pointers that lie in each.
-struct Elements {
-  ElementCount count;
-  uint32_t bytes;
-  uint16_t firstOwned;
-  uint16_t ownedCount;
-};
-static_assert(sizeof(Elements) == 16);
-
-// An out or in/out parameter.
-struct Output {
-  // Those that the method fills.
-  Elements elements;
-  // How many the caller has room for.
-  ElementCount capacity;
-  uint16_t word;
-  // 1 when it holds a value of the caller's on the way in.
-  uint16_t alsoInput;
-};
-static_assert(sizeof(Output) == 28);
-
-enum class Resource : uint8_t {
-  Bstr = 1,
-  Hstring = 2,
-  TaskMemory = 3,
-  SafeArray = 4,
-  Interface = 5,
-  Variant = 6,
-  PropVariant = 7,
-  StorageMedium = 8,
-  // More elements, in place.
-  Array = 9,
-};
-
-// Something in an element that has to be freed with it.
-struct Owned {
-  // For TaskMemory and Array.
-  Elements elements;
-  uint32_t offset;
-  Resource resource;
-  uint8_t unused[3];
-};
-static_assert(sizeof(Owned) == 24);
+static_assert(sizeof(Policy) == 12);
 
 enum class ClauseKind : uint8_t {
   Include = 0,
   Exclude = 1,
   Before = 2,
   After = 3,
-  Fail = 4,
-  Delay = 5,
+  Around = 4,
+  Fail = 5,
+  Delay = 6,
 };
 
 enum class ClauseFlag : uint8_t {
@@ -121,7 +54,7 @@ enum class ClauseFlag : uint8_t {
   Rate = 64,
 };
 
-// UTF-16, in the policy.
+// UTF-16, at an offset from the start of the Policy.
 struct PolicyText {
   uint32_t offset;
   uint32_t length;
@@ -156,6 +89,8 @@ enum class HookPhase : uint8_t {
   Unwound = 2,
   // Asks whether the class in `clsid` matches pattern number `method`. The answer is one byte.
   ClassName = 3,
+  // An edit could not be made, for the reason in `result`. The answer is empty.
+  EditFailed = 4,
 };
 
 // Followed by hookCount ids of hooks, the member's name in UTF-16, the inputs, and the outputs.
@@ -164,7 +99,7 @@ struct HookQuestion {
   uint8_t skipped;
   uint16_t hookCount;
   uint32_t method;
-  // With the thread, it pairs the two questions of a call.
+  // Pairs the two questions of a call.
   uint32_t serial;
   uint32_t slot;
   uint64_t object;
@@ -177,6 +112,18 @@ struct HookQuestion {
 };
 static_assert(sizeof(HookQuestion) == 56);
 
+// What has to be allocated or freed with a value.
+enum class Resource : uint8_t {
+  Bstr = 1,
+  Hstring = 2,
+  TaskMemory = 3,
+  SafeArray = 4,
+  // These are only ever freed.
+  Interface = 5,
+  Variant = 6,
+  PropVariant = 7,
+};
+
 // An answer is a list of edits, each a byte and what is shown here; most answers are empty.
 //
 //   blob  = bytes:u32 byte*
@@ -188,7 +135,7 @@ static_assert(sizeof(HookQuestion) == 56);
 enum class Edit : uint8_t {
   // word:u8 float:u8 value. What it allocates lasts until the call returns.
   Argument = 1,
-  // output:u8 value. The old value is freed.
+  // word:u8 count:u32 (offset:u32 Resource:u8)* value. Frees what is listed of the old value.
   Output = 2,
   // index:u32 value: a VARIANT for that place in a copy of rgvarg.
   LateArgument = 3,

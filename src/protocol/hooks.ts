@@ -2,30 +2,10 @@
 
 export const MAX_ACTIONS = 64;
 export const MAX_EDIT_BYTES = 0x3f000;
-export const MAX_VALUE_DEPTH = 16;
+export const MAX_EDIT_DEPTH = 16;
 
 export const PolicyFlag = {
   Included: 1,
-  CanFail: 2,
-} as const;
-
-export const CountSource = {
-  Constant: 0,
-  Word: 1,
-  Pointee: 2,
-  Field: 3,
-} as const;
-
-export const Resource = {
-  Bstr: 1,
-  Hstring: 2,
-  TaskMemory: 3,
-  SafeArray: 4,
-  Interface: 5,
-  Variant: 6,
-  PropVariant: 7,
-  StorageMedium: 8,
-  Array: 9,
 } as const;
 
 export const ClauseKind = {
@@ -33,8 +13,9 @@ export const ClauseKind = {
   Exclude: 1,
   Before: 2,
   After: 3,
-  Fail: 4,
-  Delay: 5,
+  Around: 4,
+  Fail: 5,
+  Delay: 6,
 } as const;
 
 export const ClauseFlag = {
@@ -52,6 +33,17 @@ export const HookPhase = {
   After: 1,
   Unwound: 2,
   ClassName: 3,
+  EditFailed: 4,
+} as const;
+
+export const Resource = {
+  Bstr: 1,
+  Hstring: 2,
+  TaskMemory: 3,
+  SafeArray: 4,
+  Interface: 5,
+  Variant: 6,
+  PropVariant: 7,
 } as const;
 
 export const Edit = {

@@ -14,5 +14,8 @@ void after(Call& call);
 // Takes the place of `after` for a call that was unwound or outlived its session. The call's
 // stack may be gone.
 void abandon(Call& call);
+// Whether the plan has a hook that fails closed, which has to go on refusing calls after the
+// tracer has died.
+bool guards(const MethodPlan& plan);
 
 }  // namespace comtrace::hooks

@@ -1,0 +1,174 @@
+#include "agent/hooks/hooks.h"
+
+#include <atomic>
+
+#include "agent/hooks/edits.h"
+#include "agent/hooks/policy.h"
+#include "agent/hooks/question.h"
+#include "agent/hooks/result.h"
+#include "agent/hooks/state.h"
+#include "agent/memory.h"
+#include "agent/services.h"
+
+namespace comtrace::hooks {
+namespace {
+
+std::atomic<uint32_t> lastSerial;
+
+// What the clauses ask for one call.
+struct Verdict {
+  ActionSet matched = 0;
+  ActionSet matchedByMember = 0;
+  ActionSet before = 0;
+  ActionSet after = 0;
+  ActionSet around = 0;
+  uint32_t delayMs = 0;
+  const Clause* failure = nullptr;
+};
+
+// Invoke usually ends in the same object's own method of that name, which is not a second call.
+ActionSet matchedByInvoke(const Call& call) {
+  if (call.plan->role == Role::LateBound && call.member == 0) return 0;
+  // InvokeEx may pass through Invoke, and that through ITypeInfo::Invoke.
+  constexpr int kMostSteps = 3;
+  const Call* outer = call.outer;
+  for (int step = 0; step < kMostSteps && outer != nullptr; ++step, outer = outer->outer) {
+    if (outer->plan == nullptr || outer->objectId != call.objectId) continue;
+    if (outer->plan->role != Role::LateBound) return 0;
+    if (call.plan->role == Role::LateBound &&
+        (outer->member != call.member || outer->plan == call.plan)) {
+      return 0;
+    }
+    if (const CallState* state = stateOf(*outer)) return state->matchedByMember;
+  }
+  return 0;
+}
+
+void take(Verdict& verdict, const Clause& clause) {
+  const ActionSet bit = bitOf(clause);
+  // A failure answers the call, so hooks that were added after its rule have nothing to guard.
+  const bool answered = verdict.failure != nullptr;
+  switch (clause.kind) {
+    case ClauseKind::Around:
+      if (!answered) verdict.around |= bit;
+      [[fallthrough]];
+    case ClauseKind::Before:
+      if (!answered) verdict.before |= bit;
+      break;
+    case ClauseKind::After:
+      verdict.after |= bit;
+      break;
+    case ClauseKind::Fail:
+      if (fires(clause) && !answered) verdict.failure = &clause;
+      break;
+    default:
+      if (fires(clause)) verdict.delayMs += clause.milliseconds;
+      break;
+  }
+}
+
+void fail(Call& call, const Clause& clause, bool called) {
+  const Text description = textOf(policyFor(call), clause.description);
+  setResult(call, clause.value, called);
+  describeResult(call, description, {});
+}
+
+void failClosed(Call& call, ActionSet hooks, bool called) {
+  for (const Clause& clause : Clauses(policyFor(call))) {
+    if (!has(clause, ClauseFlag::FailClosed) || (hooks & bitOf(clause)) == 0) continue;
+    fail(call, clause, called);
+    return;
+  }
+}
+
+void runHooks(Call& call, CallState& state, HookPhase phase, ActionSet hooks) {
+  const bool called = phase == HookPhase::After;
+  const Answer answer = askHooks(call, state, phase, hooks);
+  if (answer.bytes != nullptr) {
+    if (answer.size != 0) applyEdits(call, state, answer, called);
+    return;
+  }
+  notice(NoticeCode::HookLate, call);
+  failClosed(call, hooks, called);
+}
+
+// In steps, so that a detach ends it. Sleep pumps no messages.
+void delay(uint32_t milliseconds) {
+  constexpr uint32_t kStepMs = 100;
+  while (milliseconds != 0 && shared->state.load() == SessionState::Tracing) {
+    const uint32_t step = milliseconds < kStepMs ? milliseconds : kStepMs;
+    Sleep(step);
+    milliseconds -= step;
+  }
+}
+
+void act(Call& call, const Verdict& verdict) {
+  if (verdict.delayMs != 0) {
+    delay(verdict.delayMs);
+    call.leaveFlags |= static_cast<uint32_t>(LeaveFlag::Changed);
+  }
+  const bool needsState = (verdict.before | verdict.after | verdict.matchedByMember) != 0;
+  CallState* state = needsState ? allocateArray<CallState>(1) : nullptr;
+  if (state != nullptr) {
+    call.hookState[0] = reinterpret_cast<uintptr_t>(state);
+    state->matchedByMember = verdict.matchedByMember;
+    state->after = verdict.after;
+    state->around = verdict.around;
+    if (verdict.around != 0) state->serial = lastSerial.fetch_add(1, std::memory_order_relaxed);
+    if (verdict.before != 0) runHooks(call, *state, HookPhase::Before, verdict.before);
+  } else if (needsState) {
+    notice(NoticeCode::OutOfMemory, call);
+    failClosed(call, verdict.before | verdict.after, false);
+  }
+  if (verdict.failure != nullptr && !skipped(call)) fail(call, *verdict.failure, false);
+  if (state != nullptr && (state->after != 0 || state->resumes)) keepInputs(call, *state);
+}
+
+void forget(Call& call, CallState& state) {
+  releaseReplacements(state);
+  if (state.inputs != nullptr) release(state.inputs);
+  release(&state);
+  call.hookState[0] = 0;
+}
+
+}  // namespace
+
+bool before(Call& call) {
+  const Policy& policy = policyFor(call);
+  bool included = (policy.flags & static_cast<uint8_t>(PolicyFlag::Included)) != 0;
+  Verdict verdict;
+  for (const Clause& clause : Clauses(policy)) {
+    if (clause.kind == ClauseKind::Include) {
+      included = included || matches(call, clause);
+    } else if (clause.kind == ClauseKind::Exclude) {
+      included = included && !matches(call, clause);
+    } else if ((verdict.matched & bitOf(clause)) == 0 && matches(call, clause)) {
+      verdict.matched |= bitOf(clause);
+      if (has(clause, ClauseFlag::Member)) verdict.matchedByMember |= bitOf(clause);
+      if ((matchedByInvoke(call) & bitOf(clause)) == 0) take(verdict, clause);
+    }
+  }
+  if (verdict.matched != 0) act(call, verdict);
+  return included;
+}
+
+void after(Call& call) {
+  CallState* state = stateOf(call);
+  if (state == nullptr) return;
+  const ActionSet hooks = state->after | (state->resumes ? state->around : 0);
+  if (hooks != 0) runHooks(call, *state, HookPhase::After, hooks);
+  restoreArguments(*state);
+  forget(call, *state);
+}
+
+void abandon(Call& call) {
+  CallState* state = stateOf(call);
+  if (state == nullptr) return;
+  if (state->resumes && call.epoch == shared->epoch &&
+      shared->state.load() == SessionState::Tracing) {
+    tellUnwound(call, *state);
+  }
+  forget(call, *state);
+}
+
+}  // namespace comtrace::hooks
