@@ -6,7 +6,7 @@
 
 namespace comtrace {
 
-// The hooks and rules of one tracer. A call keeps the set that it matched in two words.
+// The hooks and rules of one method. A call keeps those that it matched as a set of bits.
 constexpr uint32_t kMaxActions = 64;
 // Of the edits in one answer.
 constexpr uint32_t kMaxEditBytes = 0x3F000;
@@ -66,7 +66,7 @@ struct Clause {
   uint8_t flags;
   // Below kMaxActions. All the clauses of a hook or a rule have the same index and id.
   uint16_t index;
-  // Never used again in the session, as an index is.
+  // The same in every policy.
   uint32_t id;
   uint32_t slot;
   uint8_t clsid[16];
@@ -135,7 +135,8 @@ enum class Resource : uint8_t {
 enum class Edit : uint8_t {
   // word:u8 float:u8 value. What it allocates lasts until the call returns.
   Argument = 1,
-  // word:u8 count:u32 (offset:u32 Resource:u8)* value. Frees what is listed of the old value.
+  // word:u8 offset:u32 count:u32 (offset:u32 Resource:u8)* value. Writes at an offset from where
+  // the word points, after freeing what is listed of the old value.
   Output = 2,
   // index:u32 value: a VARIANT for that place in a copy of rgvarg.
   LateArgument = 3,

@@ -48,12 +48,14 @@ HRESULT replaceArgument(Call& call, CallState& state, Reader& reader) {
 
 HRESULT replaceOutput(Call& call, Reader& reader) {
   auto* place = reinterpret_cast<uint8_t*>(call.words[reader.next<uint8_t>()]);
+  const auto start = reader.next<uint32_t>();
   const auto oldCount = reader.next<uint32_t>();
   const Blob oldList = reader.take(oldCount * (sizeof(uint32_t) + sizeof(Resource)));
   BuiltValue value(reader, false);
   if (value.bytes() == nullptr) return E_OUTOFMEMORY;
   // The caller does not want this output.
   if (place == nullptr) return S_OK;
+  place += start;
   if (!readable(place, value.size())) return E_POINTER;
   for (Reader old{oldList.bytes, oldList.bytes + oldList.size}; old.at != old.end;) {
     const auto offset = old.next<uint32_t>();

@@ -26,22 +26,28 @@ struct Verdict {
   const Clause* failure = nullptr;
 };
 
+bool matchedByMember(const Call& call, uint32_t id) {
+  const CallState* state = stateOf(call);
+  if (state == nullptr) return false;
+  for (const Clause& clause : Clauses(policyFor(call))) {
+    if (clause.id == id) return (state->matchedByMember & bitOf(clause)) != 0;
+  }
+  return false;
+}
+
 // Invoke usually ends in the same object's own method of that name, which is not a second call.
-ActionSet matchedByInvoke(const Call& call) {
-  if (call.plan->role == Role::LateBound && call.member == 0) return 0;
-  // InvokeEx may pass through Invoke, and that through ITypeInfo::Invoke.
+// InvokeEx may pass through Invoke on the way, and that through ITypeInfo::Invoke.
+bool continuesInvoke(const Call& call, const Clause& clause) {
   constexpr int kMostSteps = 3;
   const Call* outer = call.outer;
   for (int step = 0; step < kMostSteps && outer != nullptr; ++step, outer = outer->outer) {
     if (outer->plan == nullptr || outer->objectId != call.objectId) continue;
-    if (outer->plan->role != Role::LateBound) return 0;
-    if (call.plan->role == Role::LateBound &&
-        (outer->member != call.member || outer->plan == call.plan)) {
-      return 0;
-    }
-    if (const CallState* state = stateOf(*outer)) return state->matchedByMember;
+    if (outer->plan->role != Role::LateBound) return false;
+    const bool recursive = call.plan->role == Role::LateBound &&
+                           (outer->member != call.member || slotOf(*outer) == slotOf(call));
+    return !recursive && matchedByMember(*outer, clause.id);
   }
-  return 0;
+  return false;
 }
 
 void take(Verdict& verdict, const Clause& clause) {
@@ -145,7 +151,7 @@ bool before(Call& call) {
     } else if ((verdict.matched & bitOf(clause)) == 0 && matches(call, clause)) {
       verdict.matched |= bitOf(clause);
       if (has(clause, ClauseFlag::Member)) verdict.matchedByMember |= bitOf(clause);
-      if ((matchedByInvoke(call) & bitOf(clause)) == 0) take(verdict, clause);
+      if (!continuesInvoke(call, clause)) take(verdict, clause);
     }
   }
   if (verdict.matched != 0) act(call, verdict);
@@ -159,6 +165,14 @@ void after(Call& call) {
   if (hooks != 0) runHooks(call, *state, HookPhase::After, hooks);
   restoreArguments(*state);
   forget(call, *state);
+}
+
+bool guards(const MethodPlan& plan) {
+  if (!has(plan, MethodFlag::Policy)) return false;
+  for (const Clause& clause : Clauses(*reinterpret_cast<const Policy*>(policyOf(plan)))) {
+    if (has(clause, ClauseFlag::FailClosed)) return true;
+  }
+  return false;
 }
 
 void abandon(Call& call) {

@@ -1,0 +1,23 @@
+import type { MethodIdentity } from '../../trace/pattern.js';
+import type { Definitions, Method } from '../../types/model.js';
+import type { compileCapture } from '../capture/compile.js';
+
+/** A method or a function, as it is planned in one process. */
+export interface Site {
+  /** How its policy and its hooks' questions name it. */
+  number: number;
+  interface: string;
+  iid: string;
+  identity: MethodIdentity;
+  /** Undefined for the one site that serves all the slots past the known ones. */
+  method: Method | undefined;
+  definitions: Definitions;
+  capture: ReturnType<typeof compileCapture>;
+  pointerSize: 4 | 8;
+}
+
+/** Where the DISPPARAMS lies among the parameters of Invoke and InvokeEx, and what follows it. */
+export function lateBoundWords(site: Site): [parameters: number, result: number, error: number] {
+  const word = site.method?.name === 'InvokeEx' ? 4 : 5;
+  return [word, word + 1, word + 2];
+}
