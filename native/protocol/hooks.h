@@ -17,18 +17,77 @@ enum class PolicyFlag : uint8_t {
   Included = 1,
 };
 
-// Followed by its clauses and their texts.
+// Followed by its clauses, outputs, holdings and texts.
 struct Policy {
   // The tracer's number for the method.
   uint32_t method;
   uint8_t flags;
-  // The argument words of a late-bound call's DISPPARAMS and EXCEPINFO, or kNoWord.
-  uint8_t parametersWord;
-  uint8_t exceptionWord;
-  uint8_t unused;
-  uint32_t clauseCount;
+  uint8_t outputCount;
+  uint16_t clauseCount;
 };
-static_assert(sizeof(Policy) == 12);
+static_assert(sizeof(Policy) == 8);
+
+// What has to be allocated or freed with a value.
+enum class Resource : uint8_t {
+  Bstr = 1,
+  Hstring = 2,
+  TaskMemory = 3,
+  SafeArray = 4,
+  // These are only ever freed.
+  Interface = 5,
+  Variant = 6,
+  PropVariant = 7,
+  StorageMedium = 8,
+  // More elements, in place.
+  Array = 9,
+};
+
+enum class CountSource : uint8_t {
+  Constant = 0,
+  // The argument word `value`.
+  Word = 1,
+  // What that word points to.
+  Pointee = 2,
+  // At the offset `value` in the enclosing element.
+  Field = 3,
+};
+
+struct ElementCount {
+  uint32_t value;
+  CountSource source;
+  uint8_t bytes;
+  uint16_t unused;
+};
+static_assert(sizeof(ElementCount) == 8);
+
+// An array, and the range of the policy's holdings that lie in each of its elements.
+struct Elements {
+  ElementCount count;
+  uint32_t bytes;
+  uint16_t firstHolding;
+  uint16_t holdingCount;
+};
+static_assert(sizeof(Elements) == 16);
+
+// An out parameter of an early-bound method.
+struct Output {
+  // Those that the method fills.
+  Elements elements;
+  // How many the caller has room for.
+  ElementCount capacity;
+  uint32_t word;
+};
+static_assert(sizeof(Output) == 28);
+
+// Something in an element that has to be freed with it.
+struct Holding {
+  // For TaskMemory and Array.
+  Elements elements;
+  uint32_t offset;
+  Resource resource;
+  uint8_t unused[3];
+};
+static_assert(sizeof(Holding) == 24);
 
 enum class ClauseKind : uint8_t {
   Include = 0,
@@ -112,18 +171,6 @@ struct HookQuestion {
 };
 static_assert(sizeof(HookQuestion) == 56);
 
-// What has to be allocated or freed with a value.
-enum class Resource : uint8_t {
-  Bstr = 1,
-  Hstring = 2,
-  TaskMemory = 3,
-  SafeArray = 4,
-  // These are only ever freed.
-  Interface = 5,
-  Variant = 6,
-  PropVariant = 7,
-};
-
 // An answer is a list of edits, each a byte and what is shown here; most answers are empty.
 //
 //   blob  = bytes:u32 byte*
@@ -146,6 +193,8 @@ enum class Edit : uint8_t {
   Return = 5,
   // An around hook waits for the After question.
   Resume = 6,
+  // value: a VARIANT for a late-bound call's result.
+  LateResult = 7,
 };
 
 }  // namespace comtrace

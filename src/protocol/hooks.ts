@@ -8,6 +8,25 @@ export const PolicyFlag = {
   Included: 1,
 } as const;
 
+export const Resource = {
+  Bstr: 1,
+  Hstring: 2,
+  TaskMemory: 3,
+  SafeArray: 4,
+  Interface: 5,
+  Variant: 6,
+  PropVariant: 7,
+  StorageMedium: 8,
+  Array: 9,
+} as const;
+
+export const CountSource = {
+  Constant: 0,
+  Word: 1,
+  Pointee: 2,
+  Field: 3,
+} as const;
+
 export const ClauseKind = {
   Include: 0,
   Exclude: 1,
@@ -36,16 +55,6 @@ export const HookPhase = {
   EditFailed: 4,
 } as const;
 
-export const Resource = {
-  Bstr: 1,
-  Hstring: 2,
-  TaskMemory: 3,
-  SafeArray: 4,
-  Interface: 5,
-  Variant: 6,
-  PropVariant: 7,
-} as const;
-
 export const Edit = {
   Argument: 1,
   Output: 2,
@@ -53,4 +62,5 @@ export const Edit = {
   LateOutput: 4,
   Return: 5,
   Resume: 6,
+  LateResult: 7,
 } as const;

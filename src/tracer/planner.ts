@@ -50,7 +50,10 @@ function purposeOf({ identity, method, capture }: Site): Purpose {
     ({ iid, slot }) => slot === identity.slot && identity.owners.some((owner) => owner.iid === iid),
   );
   if (creating && method) {
-    return { role: Role.Creates, outerParam: creating.aggregates ? method.params[0]?.name : undefined };
+    return {
+      role: Role.Creates,
+      outerParam: creating.aggregates ? method.params[0]?.name : undefined,
+    };
   }
   return { role: IUNKNOWN_ROLES[identity.slot] ?? capture.role };
 }
@@ -191,7 +194,16 @@ export class Planner {
       members,
     });
     const number = this.#sites.length;
-    const site = { number, interface: name, iid, identity, method, definitions, capture, pointerSize };
+    const site = {
+      number,
+      interface: name,
+      iid,
+      identity,
+      method,
+      definitions,
+      capture,
+      pointerSize,
+    };
     this.#sites.push(site);
     return site;
   }

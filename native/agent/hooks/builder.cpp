@@ -1,6 +1,6 @@
 #include "agent/hooks/builder.h"
 
-#include <objbase.h>
+#include <ole2.h>
 
 #include "agent/hooks/system.h"
 #include "agent/memory.h"
@@ -43,6 +43,11 @@ void freeResource(Resource resource, void* place) {
   if (resource == Resource::Variant) return clearVariant(*static_cast<VARIANT*>(place));
   if (resource == Resource::PropVariant) {
     return callIfFound(runtime<ClearPropVariant>("PropVariantClear"), place);
+  }
+  if (resource == Resource::StorageMedium) {
+    const auto releaseMedium = reinterpret_cast<decltype(&ReleaseStgMedium)>(
+        loadFunction(L"ole32.dll", "ReleaseStgMedium"));
+    return callIfFound(releaseMedium, static_cast<STGMEDIUM*>(place));
   }
   void* pointer = nullptr;
   if (!read(place, pointer) || pointer == nullptr) return;

@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "agent/hooks/builder.h"
+#include "agent/hooks/outputs.h"
 #include "agent/hooks/question.h"
 #include "agent/hooks/result.h"
 #include "agent/hooks/system.h"
@@ -69,7 +70,7 @@ HRESULT replaceOutput(Call& call, Reader& reader) {
 
 // The caller's DISPPARAMS may be constant, so the method gets a copy.
 DISPPARAMS* copyParameters(Call& call, CallState& state) {
-  uintptr_t& word = call.words[policyFor(call).parametersWord];
+  uintptr_t& word = parametersWordOf(call);
   if (state.callerParameters != nullptr) return reinterpret_cast<DISPPARAMS*>(word);
   const auto* original = reinterpret_cast<const DISPPARAMS*>(word);
   auto* copy = static_cast<DISPPARAMS*>(allocateUntilReturn(state, sizeof(DISPPARAMS)));
@@ -142,13 +143,21 @@ HRESULT storeConverted(const VARIANT& reference, VARIANT& value) {
   return S_OK;
 }
 
+HRESULT storeVariant(VARIANT* place, BuiltValue& value) {
+  VARIANT old;
+  if (!read(place, old) || !writeMemory(place, value.bytes(), sizeof old)) return E_POINTER;
+  value.giveAway();
+  clearVariant(old);
+  return S_OK;
+}
+
 HRESULT replaceLateOutput(const Call& call, const CallState& state, Reader& reader) {
   const auto index = reader.next<uint32_t>();
   BuiltValue value(reader, false);
   if (value.bytes() == nullptr || value.size() != sizeof(VARIANT)) return E_OUTOFMEMORY;
   const void* place = state.callerParameters != nullptr
                           ? state.callerParameters
-                          : reinterpret_cast<void*>(call.words[policyFor(call).parametersWord]);
+                          : reinterpret_cast<void*>(parametersWordOf(call));
   DISPPARAMS parameters;
   VARIANT reference;
   if (!read(place, parameters) || index >= parameters.cArgs) return E_POINTER;
@@ -157,12 +166,14 @@ HRESULT replaceLateOutput(const Call& call, const CallState& state, Reader& read
   if (reference.vt != (VT_BYREF | VT_VARIANT)) {
     return storeConverted(reference, *reinterpret_cast<VARIANT*>(value.bytes()));
   }
-  VARIANT old;
-  if (!read(reference.pvarVal, old)) return E_POINTER;
-  if (!writeMemory(reference.pvarVal, value.bytes(), sizeof(VARIANT))) return E_POINTER;
-  value.giveAway();
-  clearVariant(old);
-  return S_OK;
+  return storeVariant(reference.pvarVal, value);
+}
+
+HRESULT replaceLateResult(const Call& call, Reader& reader) {
+  BuiltValue value(reader, false);
+  if (value.bytes() == nullptr || value.size() != sizeof(VARIANT)) return E_OUTOFMEMORY;
+  VARIANT* place = lateResultOf(call);
+  return place != nullptr ? storeVariant(place, value) : S_OK;
 }
 
 Text nextText(Reader& reader) {
@@ -194,6 +205,9 @@ void applyEdits(Call& call, CallState& state, Answer answer, bool called) {
         break;
       case Edit::LateOutput:
         outcome = replaceLateOutput(call, state, reader);
+        break;
+      case Edit::LateResult:
+        outcome = replaceLateResult(call, reader);
         break;
       case Edit::Return:
         setResult(call, reader.next<uint64_t>(), called);

@@ -30,9 +30,9 @@ HookQuestion& beginHookQuestion(const Call& call, Writer& writer, HookPhase phas
   return question;
 }
 
-uint32_t writeValues(Call& call, Writer& writer, void (*write)(Call&, Writer&)) {
+uint32_t writeValues(Call& call, Writer& writer, Flow flow) {
   Writer part{writer.at, writer.at + kValueRoom};
-  write(call, part);
+  values::captureForHook(call, programOf(*call.plan), part, flow);
   const auto bytes = static_cast<uint32_t>(part.at - writer.at);
   writer.at = part.at;
   return bytes;
@@ -65,11 +65,11 @@ Answer askHooks(Call& call, const CallState& state, HookPhase phase, ActionSet h
   question.memberLength = writeMember(call, writer);
 
   if (phase == HookPhase::Before) {
-    question.inputBytes = writeValues(call, writer, values::writeInputs);
+    question.inputBytes = writeValues(call, writer, Flow::In);
   } else {
     if (state.inputs != nullptr) writer.bytes(state.inputs, state.inputBytes);
     question.inputBytes = state.inputBytes;
-    question.outputBytes = writeValues(call, writer, values::writeOutputs);
+    question.outputBytes = writeValues(call, writer, Flow::Out);
     question.result = static_cast<uint32_t>(call.hresult());
     question.skipped = (call.leaveFlags & static_cast<uint32_t>(LeaveFlag::Skipped)) != 0 ? 1 : 0;
   }
@@ -102,7 +102,7 @@ void keepInputs(Call& call, CallState& state) {
   Writer writer = beginQuestion(*call.thread);
   const uint8_t* start = writer.at;
   if (start == nullptr) return;
-  const uint32_t bytes = writeValues(call, writer, values::writeInputs);
+  const uint32_t bytes = writeValues(call, writer, Flow::In);
   state.inputs = bytes != 0 ? allocateArray<uint8_t>(bytes) : nullptr;
   if (state.inputs == nullptr) return;
   std::memcpy(state.inputs, start, bytes);

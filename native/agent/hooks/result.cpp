@@ -2,10 +2,11 @@
 
 #include <oleauto.h>
 
+#include "agent/hooks/outputs.h"
 #include "agent/hooks/system.h"
 #include "agent/memory.h"
 #include "agent/services.h"
-#include "agent/values/access.h"
+#include "agent/values/call_state.h"
 
 namespace comtrace::hooks {
 namespace {
@@ -15,11 +16,6 @@ constexpr GUID kErrorInfoIid = {
 
 bool returnsHresult(const Call& call) {
   return call.plan->result == ResultKind::Hresult || call.plan->result == ResultKind::Guessed;
-}
-
-EXCEPINFO* exceptionOf(const Call& call) {
-  const uint8_t word = policyFor(call).exceptionWord;
-  return word != kNoWord ? reinterpret_cast<EXCEPINFO*>(call.words[word]) : nullptr;
 }
 
 void dropException(const Call& call) {
@@ -75,13 +71,13 @@ IErrorInfo* makeErrorInfo(const Call& call, Text description, Text source) {
 void setResult(Call& call, uint64_t result, bool called) {
   if (!called) {
     call.leaveFlags |= static_cast<uint32_t>(LeaveFlag::Skipped);
-    values::zeroOutputs(call);
+    zeroOutputs(call);
   } else if (returnsHresult(call)) {
     const bool succeeds = SUCCEEDED(static_cast<HRESULT>(result));
     dropException(call);
-    if (SUCCEEDED(call.hresult()) && !succeeds) values::releaseOutputs(call);
+    if (SUCCEEDED(call.hresult()) && !succeeds) releaseOutputs(call);
     // A method that failed may have left rubbish.
-    if (FAILED(call.hresult()) && succeeds) values::zeroOutputs(call);
+    if (FAILED(call.hresult()) && succeeds) zeroOutputs(call);
   }
   call.leaveFlags |= static_cast<uint32_t>(LeaveFlag::Changed);
   Registers& registers = *call.registers;
@@ -101,7 +97,9 @@ void describeResult(Call& call, Text description, Text source) {
                       raiseException(call, description, source);
   IErrorInfo* error = described && !raised ? makeErrorInfo(call, description, source) : nullptr;
   setErrorInfo(error);
-  if (error != nullptr) error->Release();
+  if (error == nullptr) return;
+  error->Release();
+  values::CallState(call).set(values::CallState::ErrorSetHere);
 }
 
 }  // namespace comtrace::hooks

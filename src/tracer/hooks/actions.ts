@@ -48,7 +48,8 @@ function refuse(message: string): never {
 
 /** Unsigned. */
 export function toHresult(value: unknown): number {
-  const plain = typeof value === 'object' && value !== null && 'value' in value ? value.value : value;
+  const plain =
+    typeof value === 'object' && value !== null && 'value' in value ? value.value : value;
   if (typeof plain === 'string') return parseHresult(plain) >>> 0;
   if (Number.isInteger(plain) && Number(plain) >= -(2 ** 31) && Number(plain) <= MAX_UINT32) {
     return Number(plain) >>> 0;

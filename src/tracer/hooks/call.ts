@@ -3,7 +3,14 @@ import { inspect, isDeepStrictEqual } from 'node:util';
 import { describeHresult } from '../../hresult/public.js';
 import { Role } from '../../protocol/questions.js';
 import type { HresultValue } from '../../trace/events.js';
-import { type Changes, encodeChanges, fails, makeReply, NO_CHANGES, type Reply } from './changes.js';
+import {
+  type Changes,
+  encodeChanges,
+  fails,
+  makeReply,
+  NO_CHANGES,
+  type Reply,
+} from './changes.js';
 import { HookChangeError, isRecord } from './image.js';
 import { withCounts } from './parameter-edits.js';
 import { returnsHresult } from './policy.js';
@@ -102,7 +109,8 @@ export class Turn {
     const base = this.#base(side);
     let changed: Record<string, unknown> | undefined;
     for (const key of Object.keys(values)) {
-      if (key in base && (values[key] === base[key] || isDeepStrictEqual(values[key], base[key]))) continue;
+      if (key in base && (values[key] === base[key] || isDeepStrictEqual(values[key], base[key])))
+        continue;
       changed ??= {};
       changed[key] = copy(values[key]);
     }
@@ -120,7 +128,8 @@ export class Turn {
   /** Refuses a wrong value where it is assigned, so that the stack shows the hook's line. */
   #watch(side: Side, values: Record<string, unknown>): HookValues {
     return new Proxy(values, {
-      get: (target, key) => Reflect.get(target, typeof key === 'string' ? this.#nameOf(side, key) : key),
+      get: (target, key) =>
+        Reflect.get(target, typeof key === 'string' ? this.#nameOf(side, key) : key),
       set: (target, key, value) => {
         const name = this.#nameOf(side, String(key));
         if (Object.hasOwn(target, name) && target[name] === value) return true;

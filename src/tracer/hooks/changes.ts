@@ -1,13 +1,13 @@
 /** What hooks have done to one call, and its encoding as edits (native/protocol/hooks.h). */
-import { Edit, Resource } from '../../protocol/hooks.js';
+import { Edit } from '../../protocol/hooks.js';
 import { ResultKind, Role } from '../../protocol/questions.js';
 import { Layouts } from '../capture/layout.js';
 import { isFailure, MAX_DESCRIPTION_LENGTH, toHresult } from './actions.js';
 import { Encoder } from './encoder.js';
 import { blob, checkEditSize, HookChangeError, Image, uint32, wide, wrongValue } from './image.js';
-import { outputEdit, ParameterEdits } from './parameter-edits.js';
+import { ParameterEdits } from './parameter-edits.js';
 import { returnsHresult, whyNotSkippable } from './policy.js';
-import { lateBoundWords, type Site } from './site.js';
+import type { Site } from './site.js';
 import type { Scope } from './sizes.js';
 import type { FailureDetails } from './types.js';
 
@@ -42,7 +42,8 @@ export interface CallFacts {
 const encoders = new WeakMap<Site, Encoder>();
 
 function encoderOf(site: Site): Encoder {
-  const encoder = encoders.get(site) ?? new Encoder(new Layouts(site.definitions, site.pointerSize));
+  const encoder =
+    encoders.get(site) ?? new Encoder(new Layouts(site.definitions, site.pointerSize));
   encoders.set(site, encoder);
   return encoder;
 }
@@ -53,7 +54,9 @@ function resultBits({ site, returned }: CallFacts, value: unknown): Uint8Array {
   const path = 'the result';
   if (returnsHresult(site) || !returns) image.integer(0, 4, false, value, path);
   else if (site.capture.result === ResultKind.Count && (returned || value === 0)) {
-    throw new HookChangeError('a reference count can only be faked by skipping the call, and not as 0');
+    throw new HookChangeError(
+      'a reference count can only be faked by skipping the call, and not as 0',
+    );
   } else if (returns.kind === 'void') {
     if (value !== undefined) wrongValue(path, 'left out, since the method returns nothing', value);
   } else if (returns.kind === 'float') {
@@ -107,7 +110,9 @@ function lateBoundEdit(facts: CallFacts, edit: number, key: string, value: unkno
   const side = edit === Edit.LateArgument ? 'args' : 'out';
   if (!/^\d+$/.test(key) || Number(key) >= count) {
     const choice = side === 'out' ? '"result" or the position' : 'the position';
-    throw new HookChangeError(`${side}.${key}: give ${choice} of one of the call's ${count} arguments`);
+    throw new HookChangeError(
+      `${side}.${key}: give ${choice} of one of the call's ${count} arguments`,
+    );
   }
   if (side === 'out' && facts.returned && !facts.skipped && !(key in facts.out())) {
     throw new HookChangeError(`out[${key}]: that argument was not passed by reference`);
@@ -123,7 +128,7 @@ function lateBoundEdits(facts: CallFacts, changes: Changes): Uint8Array[] {
   const outputs = Object.entries(changes.out).flatMap(([key, value]) => {
     if (key !== 'result') return lateBoundEdit(facts, Edit.LateOutput, key, value);
     const image = variantImage(facts.site, value, 'out.result');
-    return outputEdit(lateBoundWords(facts.site)[1], 0, [[0, Resource.Variant]], image);
+    return [Uint8Array.of(Edit.LateResult), ...image.encode()];
   });
   return fails(facts, changes) ? inputs : [...inputs, ...outputs];
 }
@@ -141,7 +146,9 @@ export function encodeChanges(facts: CallFacts, changes: Changes, checkSizes = t
   let edits: Uint8Array[] = [];
   if (!untouched && site.capture.role === Role.LateBound) edits = lateBoundEdits(facts, changes);
   else if (!untouched) {
-    edits = new ParameterEdits(facts, changes, encoderOf(site), fails(facts, changes)).encode(checkSizes);
+    edits = new ParameterEdits(facts, changes, encoderOf(site), fails(facts, changes)).encode(
+      checkSizes,
+    );
   }
   const bytes = Buffer.concat(parts.concat(edits));
   checkEditSize(bytes.length);

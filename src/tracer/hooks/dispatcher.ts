@@ -63,9 +63,15 @@ export class Dispatcher implements RunHost {
   report(hook: HookAction, question: CallQuestion, problem: Problem, consequence: string): void {
     const count = ++hook.failures;
     if (count > FAILURES_IN_FULL && !/^10+$/.test(String(count))) return;
-    const tally = count < FAILURES_IN_FULL ? '' : `. It has failed ${count} times, and is now reported less often`;
+    const tally =
+      count < FAILURES_IN_FULL
+        ? ''
+        : `. It has failed ${count} times, and is now reported less often`;
     const name = `${hook.kind}('${hook.pattern.text}')`;
-    this.#options.warn(problem.code, `in ${question.title}, ${name} ${problem.what}; ${consequence}${tally}`);
+    this.#options.warn(
+      problem.code,
+      `in ${question.title}, ${name} ${problem.what}; ${consequence}${tally}`,
+    );
   }
 
   suspend(serial: number, arounds: Around[]): void {

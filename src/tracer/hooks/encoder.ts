@@ -15,7 +15,7 @@ type TypeOf<Kind> = Extract<Type, { kind: Kind }>;
 
 const GUID = /^\{?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})\}?$/i;
 
-const HELD: Partial<Record<Type['kind'], number>> = {
+export const HELD: Partial<Record<Type['kind'], number>> = {
   bstr: Resource.Bstr,
   hstring: Resource.Hstring,
   string: Resource.TaskMemory,
@@ -144,17 +144,26 @@ export class Encoder {
       const address = typeof value === 'string' && /^0x[0-9a-f]+$/i.test(value);
       if (!address) wrongValue(path, "null, or an address such as '0x1f4'", value);
       image.integer(offset, this.layouts.pointerSize, false, BigInt(value), path);
-    } else throw new HookChangeError(`${path} is an interface pointer, and can only be set to null`);
+    } else
+      throw new HookChangeError(`${path} is an interface pointer, and can only be set to null`);
   }
 
-  #array(image: Image, offset: number, type: TypeOf<'array'>, value: unknown, path: string, depth: number) {
+  #array(
+    image: Image,
+    offset: number,
+    type: TypeOf<'array'>,
+    value: unknown,
+    path: string,
+    depth: number,
+  ) {
     const flat = isByte(type.of) || typeof value === 'string';
     const count = elementCount(value) ?? Number.POSITIVE_INFINITY;
     if (count > type.count || !(flat || Array.isArray(value))) {
       wrongValue(path, `at most ${type.count} elements`, value);
     }
     if (!Array.isArray(value) || flat) {
-      const bytes = isByte(type.of) && typeof value === 'string' ? Buffer.from(value, 'latin1') : value;
+      const bytes =
+        isByte(type.of) && typeof value === 'string' ? Buffer.from(value, 'latin1') : value;
       image.bytes.set(this.elements(type.of, bytes, path).bytes, offset);
       return;
     }
@@ -164,7 +173,14 @@ export class Encoder {
     }
   }
 
-  #named(image: Image, offset: number, type: TypeOf<'named'>, value: unknown, path: string, depth: number) {
+  #named(
+    image: Image,
+    offset: number,
+    type: TypeOf<'named'>,
+    value: unknown,
+    path: string,
+    depth: number,
+  ) {
     const definition = definitionOf(this.layouts.definitions, type.name);
     if (definition?.kind === 'enum') {
       const named = typeof value === 'string' && Object.hasOwn(definition.values, value);

@@ -13,7 +13,10 @@ const MAX_NTH = 0xffffffff;
 /** Reads `PATTERN=HRESULT[@N]`. */
 export function parseFailOption(text: string): FailOption {
   const refuse = (reason: string): never => {
-    throw new UsageError('ERR_OPTION', `bad --fail ${JSON.stringify(text.slice(0, 120))}: ${reason}`);
+    throw new UsageError(
+      'ERR_OPTION',
+      `bad --fail ${JSON.stringify(text.slice(0, 120))}: ${reason}`,
+    );
   };
   const [pattern = '', rule, ...others] = text.split('=');
   if (rule === undefined || others.length > 0) {

@@ -44,7 +44,8 @@ function decodeSource(bytes: Buffer): string {
 
 async function stripTypes(source: string, filePath: string): Promise<string> {
   const { transform } = await import('sucrase');
-  return transform(source, { transforms: ['typescript'], disableESTransforms: true, filePath }).code;
+  return transform(source, { transforms: ['typescript'], disableESTransforms: true, filePath })
+    .code;
 }
 
 export const load: LoadHook = async (url, context, next) => {

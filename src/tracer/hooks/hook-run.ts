@@ -8,6 +8,7 @@ import { type Changes, encodeChanges, makeReply, NO_CHANGES } from './changes.js
 import { HookChangeError } from './image.js';
 import { returnsHresult, whyNotSkippable } from './policy.js';
 import type { CallQuestion } from './question.js';
+import type { Hook } from './types.js';
 
 export const NO_EDITS = new Uint8Array();
 const RESUME = Uint8Array.of(Edit.Resume);
@@ -41,8 +42,11 @@ function timedOut({ timeout }: HookAction): Problem {
 
 /** The first frame that is the user's own. */
 function placeOf({ stack = '' }: Error): string {
-  const ours = /node:|[\\/]dist[\\/][^\\/]+\.cjs|[\\/]src[\\/](?:tracer|hresult)[\\/]|<anonymous>\)$/;
-  const frame = stack.split('\n').find((line) => /^\s+at .*:\d+:\d+\)?$/.test(line) && !ours.test(line));
+  const ours =
+    /node:|[\\/]dist[\\/][^\\/]+\.cjs|[\\/]src[\\/](?:tracer|hresult)[\\/]|<anonymous>\)$/;
+  const frame = stack
+    .split('\n')
+    .find((line) => /^\s+at .*:\d+:\d+\)?$/.test(line) && !ours.test(line));
   return frame ? ` (${frame.trim().replace(/^at .*\((.*)\)$/, 'at $1')})` : '';
 }
 
@@ -51,7 +55,8 @@ function thrown(error: unknown): Problem {
     const what = `made a change that is refused: ${error.message}${placeOf(error)}`;
     return { code: 'HOOK_BAD_CHANGE', what };
   }
-  const shown = error instanceof Error ? `${error.name}: ${error.message}${placeOf(error)}` : inspect(error);
+  const shown =
+    error instanceof Error ? `${error.name}: ${error.message}${placeOf(error)}` : inspect(error);
   return { code: 'HOOK_THREW', what: `threw ${shown}` };
 }
 
@@ -72,7 +77,12 @@ export class HookRun {
   #edits: Uint8Array = NO_EDITS;
   #suspended: Around[] | undefined;
 
-  constructor(host: RunHost, question: CallQuestion, steps: (HookAction | Around)[], sync: boolean) {
+  constructor(
+    host: RunHost,
+    question: CallQuestion,
+    steps: (HookAction | Around)[],
+    sync: boolean,
+  ) {
     this.#host = host;
     this.#question = question;
     this.#steps = steps;
@@ -120,7 +130,7 @@ export class HookRun {
       } else if (hook.kind === 'around') {
         around = new Around(hook, new Call(turn));
         outcome = around.firstHalf();
-      } else outcome = (hook.run as (call: Call) => unknown)(new Call(turn));
+      } else outcome = (hook.run as Hook)(new Call(turn));
     } catch (error) {
       end(thrown(error));
       return undefined;
@@ -132,7 +142,12 @@ export class HookRun {
     return undefined;
   }
 
-  #endAtOnce(hook: HookAction, promise: PromiseLike<unknown>, resumed: boolean, end: (problem?: Problem) => void) {
+  #endAtOnce(
+    hook: HookAction,
+    promise: PromiseLike<unknown>,
+    resumed: boolean,
+    end: (problem?: Problem) => void,
+  ) {
     promise.then(undefined, (error) => {
       this.#host.report(hook, this.#question, thrown(error), 'the call had already gone on');
     });
@@ -143,7 +158,12 @@ export class HookRun {
     else end();
   }
 
-  #wait(hook: HookAction, promise: PromiseLike<unknown>, started: number, end: (problem?: Problem) => void): Promise<void> {
+  #wait(
+    hook: HookAction,
+    promise: PromiseLike<unknown>,
+    started: number,
+    end: (problem?: Problem) => void,
+  ): Promise<void> {
     return new Promise((resolve) => {
       let over = false;
       let stopWatching: (() => void) | undefined;
@@ -190,8 +210,15 @@ export class HookRun {
   #fail(hook: HookAction, problem: Problem): void {
     const question = this.#question;
     const { site, returned } = question;
-    const closes = hook.failClosed !== undefined && returnsHresult(site) && (returned || !whyNotSkippable(site));
-    if (closes) this.#adopt({ ...NO_CHANGES, reply: makeReply(question, hook.failClosed, undefined) });
-    this.#host.report(hook, question, problem, closes ? 'the call fails' : 'the call goes on unchanged');
+    const closes =
+      hook.failClosed !== undefined && returnsHresult(site) && (returned || !whyNotSkippable(site));
+    if (closes)
+      this.#adopt({ ...NO_CHANGES, reply: makeReply(question, hook.failClosed, undefined) });
+    this.#host.report(
+      hook,
+      question,
+      problem,
+      closes ? 'the call fails' : 'the call goes on unchanged',
+    );
   }
 }

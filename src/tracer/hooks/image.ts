@@ -13,7 +13,12 @@ export class HookChangeError extends ComtraceError {
 }
 
 export function wrongValue(path: string, expected: string, value: unknown): never {
-  const shown = inspect(value, { depth: 1, maxStringLength: 40, maxArrayLength: 5, breakLength: Infinity });
+  const shown = inspect(value, {
+    depth: 1,
+    maxStringLength: 40,
+    maxArrayLength: 5,
+    breakLength: Infinity,
+  });
   throw new HookChangeError(`${path} must be ${expected}, not ${shown}`);
 }
 

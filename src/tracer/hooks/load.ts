@@ -18,7 +18,9 @@ function refuse(path: string, reason: string, cause?: unknown): never {
 function summary(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   const message = error.message.split('\n', 1)[0] ?? '';
-  return error instanceof ComtraceError || error.name === 'Error' ? message : `${error.name}: ${message}`;
+  return error instanceof ComtraceError || error.name === 'Error'
+    ? message
+    : `${error.name}: ${message}`;
 }
 
 function checkFile(path: string): void {
@@ -45,7 +47,10 @@ export async function loadHookFile(path: string): Promise<(tracer: object) => Pr
     refuse(path, summary(error), error);
   }
   if (typeof install !== 'function') {
-    refuse(path, 'its default export must be a function, as in: export default (tracer) => { ... }');
+    refuse(
+      path,
+      'its default export must be a function, as in: export default (tracer) => { ... }',
+    );
   }
   return async (tracer) => {
     try {

@@ -1,18 +1,21 @@
 /** Turns changes to the parameters of an early-bound call into edits, keeping every size true. */
 import { isDeepStrictEqual } from 'node:util';
 import { Edit } from '../../protocol/hooks.js';
-import type { Expression, Parameter, Type } from '../../types/model.js';
-import type { ParameterPlace } from '../capture/compile.js';
-import { capturedType } from '../capture/conventions.js';
+import type { Expression, Type } from '../../types/model.js';
 import type { CallFacts, Changes } from './changes.js';
 import { type Encoder, type Holding, isByte, unchangeable } from './encoder.js';
 import { HookChangeError, Image, isRecord, specialType, uint32, wrongValue } from './image.js';
+import { type Placed, parametersOf } from './parameters.js';
 import type { Site } from './site.js';
-import { checkCount, elementCount, evaluate, namesIn, type Scope, selectorsOf, sizeOf } from './sizes.js';
-
-interface Placed extends Parameter {
-  place: ParameterPlace;
-}
+import {
+  checkCount,
+  elementCount,
+  evaluate,
+  namesIn,
+  type Scope,
+  selectorsOf,
+  sizeOf,
+} from './sizes.js';
 
 /** For pointers whose declaration gives no size. */
 const LOOKS_LIKE_A_SIZE = /^p?c(?:b|ch|elt|[A-Z])|(?:[Ll]en|[Ll]ength|[Ss]ize|[Cc]ount|[Bb]ytes)$/;
@@ -22,18 +25,15 @@ function mayBeBuffer(type: Type): boolean {
   return isByte(type.to) || (type.to.kind === 'int' && type.to.size === 2);
 }
 
-export function outputEdit(word: number, offset: number, old: Holding[], image: Image): Uint8Array[] {
+function outputEdit(
+  word: number,
+  offset: number,
+  old: Holding[],
+  image: Image,
+): Uint8Array[] {
   const frees = old.flatMap(([at, resource]) => [uint32(at), Uint8Array.of(resource)]);
-  const start = [Uint8Array.of(Edit.Output, word), uint32(offset), uint32(old.length)];
+  const start: Uint8Array[] = [Uint8Array.of(Edit.Output, word), uint32(offset), uint32(old.length)];
   return start.concat(frees, image.encode());
-}
-
-function parametersOf({ method, capture }: Site): Placed[] {
-  return (method?.params ?? []).flatMap((parameter, index) => {
-    const place = capture.parameters[index];
-    const type = (method && capturedType(method, parameter)) ?? { kind: 'opaque' };
-    return place ? { ...parameter, type, place } : [];
-  });
 }
 
 /** The count of the elements that an out parameter hands back. */
@@ -97,11 +97,14 @@ export class ParameterEdits {
     const path = `${side}.${name}`;
     if (!parameter) {
       const names = usable.map((candidate) => candidate.name).join(', ');
-      throw new HookChangeError(`there is no ${path}; the method has ${names || 'none that is known'}`);
+      throw new HookChangeError(
+        `there is no ${path}; the method has ${names || 'none that is known'}`,
+      );
     }
     if (parameter.place.size === 0 || parameter.place.word > 0xf0) {
       unchangeable(path, 'its place is not known');
     }
+    if (side === 'out' && parameter.lent) unchangeable(path, 'the memory stays with the object');
     const selected = this.#parameters.find(({ type }) => selectorsOf(type).includes(name));
     if (selected) unchangeable(path, `it says what type ${selected.name} has`);
     return parameter;
@@ -109,7 +112,8 @@ export class ParameterEdits {
 
   /** Undefined when the agent has zeroed it. */
   #oldOutput({ name, direction }: Placed): unknown {
-    if (this.facts.returned) return this.failing && this.changes.reply ? undefined : this.facts.out()[name];
+    if (this.facts.returned)
+      return this.failing && this.changes.reply ? undefined : this.facts.out()[name];
     return direction === 'inout' ? this.#args[name] : undefined;
   }
 
@@ -137,10 +141,13 @@ export class ParameterEdits {
       unchangeable(path, 'the size of its buffer is not declared');
     }
     const image =
-      type.kind === 'string' ? this.encoder.text(type, value, path) : this.#plainElements(type.to, value, path);
+      type.kind === 'string'
+        ? this.encoder.text(type, value, path)
+        : this.#plainElements(type.to, value, path);
     const room = evaluate(type.size, this.facts.args()) ?? 0;
     const count = elementCount(value) ?? 0;
-    if (count > room) throw new HookChangeError(`${path} has room for ${room} elements, not ${count}`);
+    if (count > room)
+      throw new HookChangeError(`${path} has room for ${room} elements, not ${count}`);
     if (image) this.#edits.push(outputEdit(place.word, 0, [], image));
     else if (type.kind === 'pointer') this.#replaceEach(place.word, type.to, old, value, path);
   }
@@ -158,7 +165,8 @@ export class ParameterEdits {
     const size = this.encoder.elementSize(type);
     for (let index = 0; index < Math.max(olds.length, value.length); index++) {
       const place = `${path}[${index}]`;
-      if (index < value.length) this.#replace(word, size * index, type, olds[index], value[index], place);
+      if (index < value.length)
+        this.#replace(word, size * index, type, olds[index], value[index], place);
       else this.#write(word, size * index, this.encoder.holdings(type, place), new Image(size));
     }
   }
@@ -183,7 +191,14 @@ export class ParameterEdits {
       if (fields.some((other) => selectorsOf(other.type).includes(name))) {
         unchangeable(`${path}.${name}`, 'it says what type another field has');
       }
-      this.#replace(word, offset + field.offset, field.type, old[name], value[name], `${path}.${name}`);
+      this.#replace(
+        word,
+        offset + field.offset,
+        field.type,
+        old[name],
+        value[name],
+        `${path}.${name}`,
+      );
     }
   }
 
@@ -214,9 +229,13 @@ export class ParameterEdits {
     for (const neighbour of [this.#parameters[position - 1], this.#parameters[position + 1]]) {
       if (!neighbour || !LOOKS_LIKE_A_SIZE.test(neighbour.name)) continue;
       const count = Number(this.#args[neighbour.name]);
-      const most = name in args ? elementCount(args[name]) : Number(this.facts.args()[neighbour.name]);
+      const most =
+        name in args ? elementCount(args[name]) : Number(this.facts.args()[neighbour.name]);
       if ((name in args || neighbour.name in args) && count > (most ?? 1)) {
-        unchangeable(`args.${name in args ? name : neighbour.name}`, `${neighbour.name} may be the size of ${name}, and would be too large`);
+        unchangeable(
+          `args.${name in args ? name : neighbour.name}`,
+          `${neighbour.name} may be the size of ${name}, and would be too large`,
+        );
       }
     }
   }
@@ -236,7 +255,13 @@ export class ParameterEdits {
     checkCount(length, scope, most, `out.${name}`);
     // A lower count leaves elements that the caller will not free.
     if (type.size && !plain && !(name in out) && Array.isArray(old)) {
-      this.#replaceEach(place.word, type.to, old, old.slice(0, evaluate(length, scope)), `out.${name}`);
+      this.#replaceEach(
+        place.word,
+        type.to,
+        old,
+        old.slice(0, evaluate(length, scope)),
+        `out.${name}`,
+      );
     }
   }
 }

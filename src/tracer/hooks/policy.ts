@@ -1,13 +1,14 @@
 /** Compiles the filters, hooks and rules that concern one method. native/protocol/hooks.h. */
 import { ClauseFlag, ClauseKind, MAX_ACTIONS, PolicyFlag } from '../../protocol/hooks.js';
-import { MethodFlag, NO_WORD, ResultKind, Role } from '../../protocol/questions.js';
+import { MethodFlag, ResultKind } from '../../protocol/questions.js';
 import type { CallFilter, Pattern } from '../../trace/pattern.js';
 import { type Action, isHook } from './actions.js';
 import { type Condition, type ConditionMaker, isUnconditional } from './conditions.js';
 import { guidToBytes } from './guid-bytes.js';
-import { lateBoundWords, type Site } from './site.js';
+import { describeOutputs } from './outputs.js';
+import type { Site } from './site.js';
 
-const POLICY_BYTES = 12;
+const POLICY_BYTES = 8;
 const CLAUSE_BYTES = 60;
 const NO_POLICY = new Uint8Array();
 
@@ -111,7 +112,8 @@ interface ActionFields {
 function fieldsOf(action: Action | undefined, site: Site): ActionFields {
   if (action === undefined) return { flags: 0 };
   if (isHook(action)) {
-    const closes = action.failClosed !== undefined && returnsHresult(site) && !whyNotSkippable(site);
+    const closes =
+      action.failClosed !== undefined && returnsHresult(site) && !whyNotSkippable(site);
     return {
       flags: closes ? ClauseFlag.FailClosed : 0,
       value: action.failClosed,
@@ -138,12 +140,13 @@ function conditionFlags({ slot, clsid, className, member }: Condition): number {
 }
 
 function encodePolicy(site: Site, included: boolean, clauses: readonly Clause[]): Uint8Array {
-  const fixed = Buffer.alloc(POLICY_BYTES + CLAUSE_BYTES * clauses.length);
-  const [parametersWord, , exceptionWord] =
-    site.capture.role === Role.LateBound ? lateBoundWords(site) : [NO_WORD, NO_WORD, NO_WORD];
+  const acts = clauses.some(({ action }) => action);
+  const outputs = acts ? describeOutputs(site) : { count: 0, bytes: NO_POLICY };
+  const outputsAt = POLICY_BYTES + CLAUSE_BYTES * clauses.length;
+  const fixed = Buffer.concat([Buffer.alloc(outputsAt), outputs.bytes]);
   fixed.writeUInt32LE(site.number, 0);
-  fixed.set([included ? PolicyFlag.Included : 0, parametersWord, exceptionWord], 4);
-  fixed.writeUInt32LE(clauses.length, 8);
+  fixed.set([included ? PolicyFlag.Included : 0, outputs.count], 4);
+  fixed.writeUInt16LE(clauses.length, 6);
 
   let texts = '';
   const place = (text = '') => {

@@ -1,4 +1,4 @@
-export type { HookInterfaces } from './interfaces.js';
+export { LifetimeToken, type TokenChange } from './token.js';
 export type {
   AroundHook,
   FailOptions,
@@ -6,6 +6,7 @@ export type {
   Hook,
   HookCall,
   HookHandle,
+  HookInterfaces,
   HookOptions,
   HookValue,
   HookValues,

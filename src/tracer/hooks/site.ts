@@ -15,9 +15,3 @@ export interface Site {
   capture: ReturnType<typeof compileCapture>;
   pointerSize: 4 | 8;
 }
-
-/** Where the DISPPARAMS lies among the parameters of Invoke and InvokeEx, and what follows it. */
-export function lateBoundWords(site: Site): [parameters: number, result: number, error: number] {
-  const word = site.method?.name === 'InvokeEx' ? 4 : 5;
-  return [word, word + 1, word + 2];
-}

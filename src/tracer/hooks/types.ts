@@ -1,6 +1,6 @@
 /** What a hook sees. docs/hooks.md is the manual. */
 import type { HresultValue } from '../../trace/events.js';
-import type { HookInterfaces } from './interfaces.js';
+import type { CommonInterfaces } from './common-interfaces.js';
 
 /** An argument or an out value: as in events, but a buffer is a Buffer and an enum a number. */
 export type HookValue =
@@ -31,13 +31,18 @@ interface UntypedMethod {
   out: HookValues;
 }
 
+/** `comtrace describe --declarations` writes a file that adds interfaces to this. */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be augmented
+export interface HookInterfaces {}
+
+type Lookup<Table, Name, Otherwise> = Name extends keyof Table ? Table[Name] : Otherwise;
+
 /** The declared types of the method that a pattern names exactly. */
 export type MethodTypesOf<Pattern extends string> = Pattern extends `${infer Owner}::${infer Name}`
-  ? Owner extends keyof HookInterfaces
-    ? Name extends keyof HookInterfaces[Owner]
-      ? Extract<HookInterfaces[Owner][Name], MethodTypes>
-      : UntypedMethod
-    : UntypedMethod
+  ? Extract<
+      Lookup<Lookup<HookInterfaces, Owner, Lookup<CommonInterfaces, Owner, object>>, Name, UntypedMethod>,
+      MethodTypes
+    >
   : UntypedMethod;
 
 /** What the caller finds in IErrorInfo, or in EXCEPINFO after a late-bound call. */

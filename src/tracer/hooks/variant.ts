@@ -160,13 +160,16 @@ export class VariantWriter {
       return [VT.ARRAY | namedType(value.of, `${path}.of`), value.items];
     }
     const type = naturalType(value, property);
-    return type === undefined ? wrongValue(path, 'a value that a VARIANT can hold', value) : [type, value];
+    return type === undefined
+      ? wrongValue(path, 'a value that a VARIANT can hold', value)
+      : [type, value];
   }
 
   #scalar(image: Image, offset: number, type: number, value: unknown, path: string): void {
     const integer = INTEGERS.get(type);
     if (integer) image.integer(offset, ...integer, value, path);
-    else if (type === VT.R4 || type === VT.R8) image.float(offset, type === VT.R4 ? 4 : 8, value, path);
+    else if (type === VT.R4 || type === VT.R8)
+      image.float(offset, type === VT.R4 ? 4 : 8, value, path);
     else if (type === VT.DATE) writeDate(image, offset, value, path);
     else if (type === VT.CY) writeCurrency(image, offset, value, path);
     else if (type === VT.ERROR) image.bytes.writeUInt32LE(toHresult(value), offset);
@@ -199,7 +202,8 @@ export class VariantWriter {
       return;
     }
     const size = this.#elementSize(type);
-    if (size === undefined) throw new HookChangeError(`${path}: no SAFEARRAY of this type can be made`);
+    if (size === undefined)
+      throw new HookChangeError(`${path}: no SAFEARRAY of this type can be made`);
     if (!Array.isArray(items)) wrongValue(path, 'an array', items);
     const elements = new Image(size * items.length);
     for (const [index, item] of items.entries()) {

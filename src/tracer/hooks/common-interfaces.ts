@@ -1,0 +1,1 @@
+export type CommonInterfaces = Record<never, never>;
