@@ -149,7 +149,8 @@ void* BuiltValue::makeBlock(uint32_t depth, bool owned) {
     block = keep(kAgentMemory, allocate(size), false);
   } else {
     const auto allocateTask = runtime<decltype(CoTaskMemAlloc)>("CoTaskMemAlloc");
-    block = keep(Resource::TaskMemory, allocateTask != nullptr ? allocateTask(size) : nullptr, owned);
+    block =
+        keep(Resource::TaskMemory, allocateTask != nullptr ? allocateTask(size) : nullptr, owned);
   }
   fill(static_cast<uint8_t*>(block), image, depth + 1, owned);
   return block;

@@ -14,6 +14,7 @@ namespace comtrace::hooks {
 namespace {
 
 std::atomic<uint32_t> lastSerial;
+std::atomic<uint32_t> guardedEpoch{UINT32_MAX};
 
 // What the clauses ask for one call.
 struct Verdict {
@@ -120,7 +121,7 @@ void act(Call& call, const Verdict& verdict) {
     state->matchedByMember = verdict.matchedByMember;
     state->after = verdict.after;
     state->around = verdict.around;
-    if (verdict.around != 0) state->serial = lastSerial.fetch_add(1, std::memory_order_relaxed);
+    if (verdict.around != 0) state->serial = lastSerial.fetch_add(1) + 1;
     if (verdict.before != 0) runHooks(call, *state, HookPhase::Before, verdict.before);
   } else if (needsState) {
     notice(NoticeCode::OutOfMemory, call);
@@ -167,13 +168,14 @@ void after(Call& call) {
   forget(call, *state);
 }
 
-bool guards(const MethodPlan& plan) {
-  if (!has(plan, MethodFlag::Policy)) return false;
+void notePlan(const MethodPlan& plan) {
+  if (!has(plan, MethodFlag::Policy)) return;
   for (const Clause& clause : Clauses(*reinterpret_cast<const Policy*>(policyOf(plan)))) {
-    if (has(clause, ClauseFlag::FailClosed)) return true;
+    if (has(clause, ClauseFlag::FailClosed)) guardedEpoch.store(shared->epoch);
   }
-  return false;
 }
+
+bool guarding() { return guardedEpoch.load() == shared->epoch; }
 
 void abandon(Call& call) {
   CallState* state = stateOf(call);

@@ -14,8 +14,10 @@ void after(Call& call);
 // Takes the place of `after` for a call that was unwound or outlived its session. The call's
 // stack may be gone.
 void abandon(Call& call);
-// Whether the plan has a hook that fails closed, which has to go on refusing calls after the
-// tracer has died.
-bool guards(const MethodPlan& plan);
+// For each plan that the tracer sends.
+void notePlan(const MethodPlan& plan);
+// Whether this session has had a hook that fails closed, which has to go on refusing calls after
+// the tracer has died.
+bool guarding();
 
 }  // namespace comtrace::hooks

@@ -1,6 +1,8 @@
 // A call's out parameters, for when its result is not the method's own.
 #pragma once
 
+#include <windows.h>
+
 #include <oaidl.h>
 
 #include "agent/call.h"

@@ -1,7 +1,5 @@
 #include "agent/hooks/result.h"
 
-#include <oleauto.h>
-
 #include "agent/hooks/outputs.h"
 #include "agent/hooks/system.h"
 #include "agent/memory.h"

@@ -1,8 +1,9 @@
 // COM's allocators. The agent imports none of them, and loads one only for a hook that needs it.
 #pragma once
 
-#include <oleauto.h>
 #include <windows.h>
+
+#include <oleauto.h>
 
 #include <cstddef>
 

@@ -1,8 +1,15 @@
 /** Writes the TypeScript types of hooks' `args` and `out` from signatures. */
-import type { Definitions, InterfaceSignature, Method, Parameter, Type } from '../../types/model.js';
+
+import { Role } from '../../protocol/questions.js';
+import type {
+  Definitions,
+  InterfaceSignature,
+  Method,
+  Parameter,
+  Type,
+} from '../../types/model.js';
 import { capturedType, dispatchMethod } from '../capture/conventions.js';
 import { definitionOf } from '../capture/layout.js';
-import { Role } from '../../protocol/questions.js';
 
 /** Deeper structs are `HookValue`, which keeps the declarations small. */
 const MAX_STRUCT_DEPTH = 3;
@@ -38,7 +45,8 @@ function listOf(element: Type, definitions: Definitions, depth: number): string 
 
 function typeOf(type: Type | undefined, definitions: Definitions, depth: number): string {
   if (!type) return 'string | null';
-  if (type.kind === 'int') return type.size === 8 || type.size === 'pointer' ? 'number | bigint' : 'number';
+  if (type.kind === 'int')
+    return type.size === 8 || type.size === 'pointer' ? 'number | bigint' : 'number';
   if (type.kind === 'array') return listOf(type.of, definitions, depth);
   if (type.kind === 'pointer') {
     return type.size ? listOf(type.to, definitions, depth) : typeOf(type.to, definitions, depth);
@@ -48,12 +56,15 @@ function typeOf(type: Type | undefined, definitions: Definitions, depth: number)
   if (definition?.kind === 'enum') return 'number';
   if (definition?.kind !== 'struct' || depth >= MAX_STRUCT_DEPTH) return 'HookValue';
   if (definition.fields.some(({ name }) => name === '')) return 'HookValue';
-  const text = record(definition.fields.map(({ name, type }) => [name, typeOf(type, definitions, depth + 1)]));
+  const text = record(
+    definition.fields.map(({ name, type }) => [name, typeOf(type, definitions, depth + 1)]),
+  );
   return text.length > MAX_TYPE_LENGTH ? 'HookValue' : text;
 }
 
 function methodTypes(method: Method, slot: number, definitions: Definitions): string {
-  if (dispatchMethod(method, slot)?.role === Role.LateBound) return '{ args: HookValue[]; out: HookValues }';
+  if (dispatchMethod(method, slot)?.role === Role.LateBound)
+    return '{ args: HookValue[]; out: HookValues }';
   const side = (except: Parameter['direction']) =>
     record(
       method.params
@@ -64,7 +75,11 @@ function methodTypes(method: Method, slot: number, definitions: Definitions): st
 }
 
 /** The members of `table`. One whose base is among them refers to the base's methods. */
-export function interfaceDeclarations(signatures: readonly InterfaceSignature[], table: string, indent: string): string {
+export function interfaceDeclarations(
+  signatures: readonly InterfaceSignature[],
+  table: string,
+  indent: string,
+): string {
   const byName = new Map(signatures.map((signature) => [signature.name, signature]));
   const lines = [...byName.values()].flatMap(({ name, methods, bases, definitions }) => {
     const base = bases.find((candidate) => candidate.name !== name && byName.has(candidate.name));
@@ -83,7 +98,10 @@ export function interfaceDeclarations(signatures: readonly InterfaceSignature[],
 /** A whole `.d.ts` file, which adds the interfaces to those that hooks know. */
 export function hookDeclarations(signatures: readonly InterfaceSignature[]): string {
   const members = interfaceDeclarations(signatures, 'HookInterfaces', '    ');
-  const used = ['HookValue', 'HookValues'].filter((name) => new RegExp(`\\b${name}\\b`).test(members));
-  const imports = used.length > 0 ? `import type { ${used.join(', ')} } from 'comtrace';` : "import 'comtrace';";
+  const used = ['HookValue', 'HookValues'].filter((name) =>
+    new RegExp(`\\b${name}\\b`).test(members),
+  );
+  const imports =
+    used.length > 0 ? `import type { ${used.join(', ')} } from 'comtrace';` : "import 'comtrace';";
   return `${imports}\n\ndeclare module 'comtrace' {\n  interface HookInterfaces {\n${members}  }\n}\n`;
 }

@@ -86,7 +86,8 @@ class OutputTable {
 
   #parameterCount(name: string, except?: Placed['direction']): Count | undefined {
     const parameter = this.#parameters.find((candidate) => candidate.name === name);
-    if (!parameter || parameter.direction === except || parameter.place.size === 0) return undefined;
+    if (!parameter || parameter.direction === except || parameter.place.size === 0)
+      return undefined;
     const { type, place } = parameter;
     const integer = type.kind === 'pointer' ? type.to : type;
     if (integer.kind !== 'int') return undefined;

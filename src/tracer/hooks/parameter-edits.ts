@@ -25,14 +25,13 @@ function mayBeBuffer(type: Type): boolean {
   return isByte(type.to) || (type.to.kind === 'int' && type.to.size === 2);
 }
 
-function outputEdit(
-  word: number,
-  offset: number,
-  old: Holding[],
-  image: Image,
-): Uint8Array[] {
+function outputEdit(word: number, offset: number, old: Holding[], image: Image): Uint8Array[] {
   const frees = old.flatMap(([at, resource]) => [uint32(at), Uint8Array.of(resource)]);
-  const start: Uint8Array[] = [Uint8Array.of(Edit.Output, word), uint32(offset), uint32(old.length)];
+  const start: Uint8Array[] = [
+    Uint8Array.of(Edit.Output, word),
+    uint32(offset),
+    uint32(old.length),
+  ];
   return start.concat(frees, image.encode());
 }
 

@@ -40,7 +40,11 @@ type Lookup<Table, Name, Otherwise> = Name extends keyof Table ? Table[Name] : O
 /** The declared types of the method that a pattern names exactly. */
 export type MethodTypesOf<Pattern extends string> = Pattern extends `${infer Owner}::${infer Name}`
   ? Extract<
-      Lookup<Lookup<HookInterfaces, Owner, Lookup<CommonInterfaces, Owner, object>>, Name, UntypedMethod>,
+      Lookup<
+        Lookup<HookInterfaces, Owner, Lookup<CommonInterfaces, Owner, object>>,
+        Name,
+        UntypedMethod
+      >,
       MethodTypes
     >
   : UntypedMethod;
