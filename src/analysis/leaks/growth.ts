@@ -9,7 +9,7 @@ export interface Snapshot {
   counts: Map<Tracked, number>;
 }
 
-export function classOf({ kind }: Tracked): string {
+export function classOf({ kind }: Pick<Tracked, 'kind'>): string {
   return kind.class ?? kind.clsid ?? kind.interface;
 }
 

@@ -43,7 +43,7 @@ function creates({ slot, method }: EnterEvent): boolean {
   return slot < 0 || CREATING_METHODS.has(method);
 }
 
-function requestedInterface({ args }: EnterEvent): string {
+export function requestedInterface({ args }: EnterEvent): string {
   const iid = Array.isArray(args) ? undefined : args.riid;
   return typeof iid === 'string' ? iid.replace(/^IID_/, '') : '';
 }
@@ -155,6 +155,7 @@ export class Ledger {
     // A part that passes the call on to its whole has changed one count, not two.
     const inner = call.accounts?.get(object);
     const forwarded = inner !== undefined && inner.net * change > 0;
+    object.reachedZero ||= releases && leave.result === 0 && !call.destroys;
     if (forwarded) inner.takeBack(releases);
     else if (typeof leave.result === 'number') this.#reconcile(object, site, leave, leave.result);
     this.#book(call.parent, object, site, leave, forwarded ? 0 : change);

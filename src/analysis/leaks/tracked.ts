@@ -46,6 +46,8 @@ export class Tracked {
   /** An interface, besides its first, whose counts have agreed with the ledger. */
   agreeing = '';
   lastResult = -1;
+  /** A Release returned 0 and it lived on: it is static, or that was a part with its own count. */
+  reachedZero = false;
   /** When it ended, and when an object that it handed out last did. */
   endedAt = 0;
   childEndedAt = 0;

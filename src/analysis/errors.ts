@@ -1,0 +1,236 @@
+/** Groups failures by their origin, and follows each up the calls that were open above it. */
+import type { HresultValue, LeaveEvent, Stack, TraceEvent } from '../trace/events.js';
+import { Coverage } from './coverage.js';
+import { callLabel, describeLocation, FrameClassifier } from './frames.js';
+import type { ErrorReport, FailureGroup, FailureStep } from './results.js';
+
+export interface ErrorOptions {
+  /** Lists routine failures too. */
+  routine?: boolean;
+}
+
+/** An origin and the calls above it so far. Failures with the same story share one. */
+interface Story {
+  /** The first such end of the outermost call so far. */
+  leave: LeaveEvent;
+  outcome: FailureStep['outcome'] | 'origin';
+  below: Story | undefined;
+  above: Map<string, Story>;
+  routine: boolean;
+  /** How many failures ended with this story. */
+  count: number;
+  /** The origin of the first of those. */
+  first: LeaveEvent | undefined;
+}
+
+interface Failure {
+  story: Story;
+  origin: LeaveEvent;
+  count: number;
+}
+
+/** The failures inside a call that is still open. */
+interface Inside {
+  earlier: Map<Story, Failure>;
+  latest: Failure | undefined;
+  /** Something other than clearing up came after the latest. */
+  wentOn: boolean;
+}
+
+const RELEASE = 2;
+const E_NOTIMPL = '0x80004001';
+const QUESTIONS = /^(?:QueryInterface|QueryService|QueryGetData|QueryStatus)$/;
+/** In a trace of failures alone, this many on a thread wait for a call that might enclose them. */
+const MAX_LOOSE = 4096;
+
+/** What a call of unknown signature returns counts only if it is a known failure. */
+function failureOf({ hresult, guessed }: LeaveEvent): HresultValue | undefined {
+  const severe = hresult !== undefined && hresult.value.charAt(2) >= '8';
+  return severe && (!guessed || hresult.name !== undefined) ? hresult : undefined;
+}
+
+function setAside(inside: Inside): void {
+  const { latest, earlier } = inside;
+  if (!latest) return;
+  const known = earlier.get(latest.story);
+  if (known) known.count += latest.count;
+  else earlier.set(latest.story, latest);
+  inside.latest = undefined;
+}
+
+export class ErrorAnalyser {
+  readonly #frames = new FrameClassifier();
+  readonly #coverage = new Coverage();
+  readonly #origins = new Map<string, Story>();
+  readonly #stories: Story[] = [];
+  readonly #inside = new Map<number, Inside>();
+  readonly #loose = new Map<string, { failure: Failure; startTime: number }[]>();
+  readonly #stackNumbers = new Map<Stack | undefined, number>();
+  /** QueryInterface has its stack on the enter alone. */
+  readonly #queryStacks = new Map<number, Stack>();
+
+  constructor(private readonly options: ErrorOptions = {}) {}
+
+  add(event: TraceEvent): void {
+    if (event.type === 'leave') {
+      this.#leave(event);
+    } else if (event.type === 'enter') {
+      if (event.slot === 0 && event.stack) this.#queryStacks.set(event.id, event.stack);
+    } else {
+      this.#coverage.add(event);
+      if (event.type === 'module') this.#frames.addModule(event);
+    }
+  }
+
+  result(): ErrorReport {
+    for (const loose of this.#loose.values()) for (const { failure } of loose) this.#end(failure);
+    this.#loose.clear();
+    const groups = new Map<string, FailureGroup>();
+    let folded = 0;
+    const ended = this.#stories.flatMap((story) => (story.first ? [{ story, ...story.first }] : []));
+    for (const { story, ...origin } of ended.sort((a, b) => a.time - b.time)) {
+      if (story.routine && !this.options.routine) {
+        folded += story.count;
+        continue;
+      }
+      const group = this.#groupOf(story, origin);
+      const key = [group, ...group.chain]
+        .map((it) => `${it.call} ${it.hresult?.value} ${describeLocation(it)}`)
+        .join();
+      const known = groups.get(key);
+      if (known) known.count += group.count;
+      else groups.set(key, group);
+    }
+    return { errors: [...groups.values()], folded };
+  }
+
+  #leave(event: LeaveEvent): void {
+    const stack = event.slot === 0 ? this.#queryStacks.get(event.id) : undefined;
+    if (stack) this.#queryStacks.delete(event.id);
+    const hresult = failureOf(event);
+    if (!hresult && this.#inside.size === 0) return;
+    const leave = stack ? { ...event, stack } : event;
+    const flat = leave.parent === null && this.#coverage.of(leave.pid).filtered;
+    const inside = this.#inside.get(leave.id) ?? (flat && hresult ? this.#adopt(leave) : undefined);
+    this.#inside.delete(leave.id);
+
+    let failure = hresult && inside && this.#passOn(inside, leave, hresult);
+    if (inside) {
+      setAside(inside);
+      const outcome = leave.unfinished || leave.unwound ? 'unfinished' : 'swallowed';
+      for (const it of inside.earlier.values()) this.#end(this.#extend(it, leave, outcome));
+    }
+    if (hresult) failure ??= { story: this.#story(undefined, leave, 'origin'), origin: leave, count: 1 };
+
+    if (leave.parent !== null) this.#tellCaller(leave.parent, leave, failure);
+    else if (failure && flat) this.#keepLoose(leave, failure);
+    else if (failure) this.#end(failure);
+  }
+
+  /** The inner failure that made this call fail, if one did. */
+  #passOn(inside: Inside, leave: LeaveEvent, hresult: HresultValue): Failure | undefined {
+    const { latest, wentOn } = inside;
+    if (!latest) return undefined;
+    const code = latest.story.leave.hresult?.value;
+    const same = code === hresult.value;
+    const wrapped = code === leave.error?.hresult?.value;
+    if (!same && !wrapped && wentOn && latest.story.routine) return undefined;
+    inside.latest = undefined;
+    return this.#extend(latest, leave, same ? 'passed' : 'changed');
+  }
+
+  #tellCaller(caller: number, leave: LeaveEvent, failure: Failure | undefined): void {
+    let inside = this.#inside.get(caller);
+    if (!failure) {
+      if (inside && leave.slot !== RELEASE) inside.wentOn = true;
+      return;
+    }
+    inside ??= { earlier: new Map(), latest: undefined, wentOn: false };
+    this.#inside.set(caller, inside);
+    // A caller often asks a failed object for its error info, and that is not what it passes on.
+    const cause = failure.story.routine && inside.latest?.story.routine === false && inside.latest;
+    if (cause) inside.latest = failure;
+    setAside(inside);
+    inside.latest = cause || failure;
+    inside.wentOn = false;
+  }
+
+  #keepLoose(leave: LeaveEvent, failure: Failure): void {
+    const loose = this.#loose.get(`${leave.pid} ${leave.thread}`) ?? [];
+    this.#loose.set(`${leave.pid} ${leave.thread}`, loose);
+    loose.push({ failure, startTime: leave.time - leave.duration });
+    if (loose.length < 2 * MAX_LOOSE) return;
+    for (const oldest of loose.splice(0, MAX_LOOSE)) this.#end(oldest.failure);
+  }
+
+  /** A trace of failures alone has no nesting, but a call encloses those that began after it. */
+  #adopt(leave: LeaveEvent): Inside | undefined {
+    const loose = this.#loose.get(`${leave.pid} ${leave.thread}`) ?? [];
+    const startTime = leave.time - leave.duration;
+    const enclosed = loose.splice(loose.findLastIndex((it) => it.startTime <= startTime) + 1);
+    for (const { failure } of enclosed) this.#tellCaller(leave.id, failure.story.leave, failure);
+    return this.#inside.get(leave.id);
+  }
+
+  #extend(failure: Failure, leave: LeaveEvent, outcome: FailureStep['outcome']): Failure {
+    return { ...failure, story: this.#story(failure.story, leave, outcome) };
+  }
+
+  #story(below: Story | undefined, leave: LeaveEvent, outcome: Story['outcome']): Story {
+    const stack = this.#stackNumbers.get(leave.stack) ?? this.#stackNumbers.size;
+    this.#stackNumbers.set(leave.stack, stack);
+    const key = `${outcome} ${callLabel(leave)} ${leave.hresult?.value} ${stack}`;
+    const stories = below?.above ?? this.#origins;
+    let story = stories.get(key);
+    if (!story) {
+      const routine = isRoutine(below, leave, outcome);
+      story = { leave, outcome, below, above: new Map(), routine, count: 0, first: undefined };
+      stories.set(key, story);
+      this.#stories.push(story);
+    }
+    return story;
+  }
+
+  #end({ story, origin, count }: Failure): void {
+    story.count += count;
+    story.first ??= origin;
+  }
+
+  #groupOf(story: Story, origin: LeaveEvent): FailureGroup {
+    const chain: FailureStep[] = [];
+    let { error } = origin;
+    let outerError: LeaveEvent['error'];
+    for (let step = story; step.below && step.outcome !== 'origin'; step = step.below) {
+      const { leave, outcome } = step;
+      const location = this.#frames.userLocation(leave.stack);
+      chain.push({ call: callLabel(leave), outcome, hresult: leave.hresult, ...location });
+      if (outcome !== 'swallowed') outerError = leave.error ?? outerError;
+    }
+    error ??= outerError;
+    const { pid, thread, time, id: callId, stack, hresult = { value: '' } } = origin;
+    return {
+      call: callLabel(origin),
+      hresult,
+      ...(error && { error }),
+      ...this.#frames.userLocation(stack),
+      count: story.count,
+      chain: chain.reverse(),
+      routine: story.routine,
+      pid,
+      thread,
+      time,
+      callId,
+      stack,
+    };
+  }
+}
+
+/** A question answered with no, or a method that is not there, unless it made other work fail. */
+function isRoutine(below: Story | undefined, leave: LeaveEvent, outcome: Story['outcome']): boolean {
+  if (outcome === 'swallowed' || outcome === 'unfinished') {
+    return below?.routine === true || below?.leave.hresult?.value === E_NOTIMPL;
+  }
+  const declined = QUESTIONS.test(leave.method) && !leave.skipped && !leave.changed;
+  const broken = /^0x800(?:04003|1|7000e|706)/.test(leave.hresult?.value ?? '');
+  return declined && !broken && below?.routine !== false;
+}
