@@ -36,7 +36,7 @@ describeEachArch("Windows' own programs print the same traced", (arch) => {
     expect(late('Add').map((call) => call.hresult.value < '0x8')).toEqual([true, true, false]);
     expect(late('selectNodes')).toMatchObject([{ args: ['//item'] }]);
     expect(late('ExecQuery')).toHaveLength(1);
-    expect(stdout).toContain(late('Caption')[0].out.result);
+    expect(stdout).toContain(late('Value')[0].out.result);
   });
 
   test('wmic os get caption', async () => {

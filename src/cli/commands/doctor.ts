@@ -1,3 +1,18 @@
 import type { Command } from 'commander';
+import { examples, formatOption } from '../options.js';
+import type { Format } from '../terminal.js';
 
-export function register(_program: Command): void {}
+export function register(program: Command): void {
+  program
+    .command('doctor')
+    .description('check that tracing works here, and say how to get what is missing')
+    .addOption(formatOption())
+    .addHelpText(
+      'after',
+      examples(['comtrace doctor', 'exits with 1 if something needed is missing']),
+    )
+    .action(async ({ format }: { format: Format }) => {
+      const { doctor } = await import('../doctor/doctor.js');
+      process.exitCode = await doctor(format);
+    });
+}
