@@ -5,6 +5,10 @@ import { main, node, root } from './lib/shell.mjs';
 
 const build = (...args) => node(['scripts/build.mjs', ...args]);
 const withTypeScript = (script, args) => node(['--import', 'tsx', script, ...args]);
+const vitest = (args) =>
+  node(['node_modules/vitest/vitest.mjs', 'run', ...args], {
+    env: { ...process.env, COMTRACE_TEST_BUILT: '1' },
+  });
 
 const TASKS = {
   async setup() {
@@ -28,8 +32,13 @@ const TASKS = {
     await setUp('product', 'wine', 'fixtures', 'test');
     console.error('Building');
     await build();
-    const env = { ...process.env, COMTRACE_TEST_BUILT: '1' };
-    await node(['node_modules/vitest/vitest.mjs', 'run', ...args], { env });
+    await vitest(args);
+  },
+
+  async 'test:package'(args) {
+    await setUp('product', 'wine', 'fixtures');
+    await build('--x64', 'dist', 'smoke');
+    await vitest(['--config', 'test/package/vitest.config.ts', ...args]);
   },
 
   async lint(args) {

@@ -2,7 +2,6 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { loadAddon } from '../../tracer/addon.js';
-import { launch } from '../../tracer/public.js';
 import { underWine } from '../wine/paths.js';
 import { attempt, type Finding } from './finding.js';
 
@@ -13,6 +12,7 @@ const JOB = 'new ActiveXObject("Scripting.Dictionary").Add("key", 1);';
 async function traceScript(systemFolder: string): Promise<string> {
   const cscript = join(process.env.SystemRoot ?? 'C:\\Windows', systemFolder, 'cscript.exe');
   if (!existsSync(cscript)) throw new Error(`there is no ${cscript} to try`);
+  const { launch } = await import('../../tracer/public.js');
   const folder = mkdtempSync(join(tmpdir(), 'comtrace-'));
   try {
     const job = join(folder, 'job.js');

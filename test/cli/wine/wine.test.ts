@@ -1,0 +1,112 @@
+import { copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, test } from 'vitest';
+import { findWine } from '../../../src/cli/wine/installation.js';
+import { toWinePath } from '../../../src/cli/wine/paths.js';
+import {
+  comtrace,
+  eventsOf,
+  fixture,
+  onWindows,
+  packagePath,
+  Running,
+  scratch,
+  startComtrace,
+} from '../../support/index.js';
+
+const hello = () => fixture('smoke/hello.exe');
+const quoted = (word: string) => `'${word.replaceAll("'", "'\\''")}'`;
+const commandLine = (...args: string[]) =>
+  [process.execPath, packagePath('dist/cli.cjs'), ...args].map(quoted).join(' ');
+const shell = (line: string) => new Running(['bash', '-o', 'pipefail', '-c', line]);
+
+test.each([
+  ['/tmp/a b/é.exe', 'Z:\\tmp\\a b\\é.exe'],
+  ['relative/path', 'relative/path'],
+  ['C:\\windows', 'C:\\windows'],
+  ['//server/share', '//server/share'],
+])('%s is %s to Wine', (path, expected) => expect(toWinePath(path)).toBe(expected));
+
+describe.skipIf(onWindows)('on Linux, the command runs itself under Wine', () => {
+  test('with arguments, paths and status intact, in any locale', async () => {
+    const folder = join(scratch(), 'папка 日本');
+    mkdirSync(folder);
+    copyFileSync(hello(), join(folder, 'привет.exe'));
+    copyFileSync(fixture('smoke/greeter.dll'), join(folder, 'greeter.dll'));
+    const args = [
+      '',
+      'a b',
+      'q"uote',
+      'end\\',
+      'a b\\',
+      '\\"',
+      '*',
+      '%PATH%',
+      '/tmp',
+      '日本😀',
+      '--',
+      '-o',
+    ];
+    const file = join(folder, 'след.comtrace');
+    const run = ['run', '-o', file, '--', join(folder, 'привет.exe'), ...args];
+    const { status, stdout } = await comtrace(run, { env: { LC_ALL: 'C' } });
+    expect(stdout).toBe(`${args.map((arg) => `argument <${arg}>\n`).join('')}class c0de0001\n`);
+    expect(status).toBe(args.length);
+    expect((await eventsOf(file))[0]).toMatchObject({ type: 'start', args });
+  });
+
+  test('with real pipes on all three streams', async () => {
+    const line = `printf '\\n\\n' | ${commandLine('run', '--', hello())} 2> >(grep -c GetClassID >&2) | wc -l`;
+    expect(await shell(line).finish()).toEqual({ status: 0, stdout: '3\n', stderr: '3\n' });
+  });
+
+  test('with both streams in one file, neither over the other', async () => {
+    const file = join(scratch(), 'all.txt');
+    await shell(`${commandLine('run', '--', hello())} >${quoted(file)} 2>&1`).finish('\n');
+    const text = readFileSync(file, 'utf8');
+    expect([text.match(/class c0de0001/g).length, text.match(/GetClassID/g).length]).toEqual([
+      2, 2,
+    ]);
+  });
+
+  test('and when it is killed, so is the tracer, while the target goes on', async () => {
+    const running = startComtrace(['run', '--', hello()]);
+    await running.waitFor(/GetClassID/, 'stderr');
+    running.child.kill('SIGKILL');
+    await new Promise((resolve) => setTimeout(resolve, 1500));
+    const { stdout, stderr } = await running.finish('\n');
+    expect(stderr.match(/GetClassID/g)).toHaveLength(1);
+    expect(stdout).toContain('class c0de0001');
+  });
+
+  test('and says what to do when Wine or Windows Node is not there', async () => {
+    for (const name of ['COMTRACE_WINE', 'COMTRACE_NODE']) {
+      const { status, stderr } = await comtrace(['ps'], { env: { [name]: '/missing' } });
+      expect([status, stderr]).toEqual([125, expect.stringContaining(`${name} names /missing`)]);
+    }
+  });
+
+  describe('in a new prefix', () => {
+    let env: NodeJS.ProcessEnv;
+    afterAll(() => new Running([findWine().server, '-k'], { env }).finish());
+
+    test('that two commands prepare at once, past the lock of one that died', async () => {
+      const prefix = join(scratch(), 'new prefix');
+      env = { WINEPREFIX: prefix };
+      mkdirSync(prefix);
+      const dead = new Running(['true']);
+      await dead.finish();
+      writeFileSync(join(prefix, '.comtrace-lock'), String(dead.child.pid));
+      const results = await Promise.all(
+        [1, 2].map(() => comtrace(['run', '--', hello()], { env })),
+      );
+      for (const result of results) {
+        expect(result).toMatchObject({ status: 0, stderr: expect.stringContaining('GetClassID') });
+      }
+      expect(
+        results.filter(({ stderr }) => stderr.includes('making the Wine prefix')),
+      ).toHaveLength(1);
+      expect(existsSync(join(prefix, '.comtrace-lock'))).toBe(false);
+    });
+  });
+});
