@@ -4,7 +4,7 @@ import { Coverage } from './coverage.js';
 import { callLabel, describeLocation, FrameClassifier } from './frames.js';
 import type { ErrorReport, FailureGroup, FailureStep } from './results.js';
 
-export interface ErrorOptions {
+export interface FindErrorsOptions {
   /** Lists routine failures too. */
   routine?: boolean;
 }
@@ -69,7 +69,7 @@ export class ErrorAnalyser {
   /** QueryInterface has its stack on the enter alone. */
   readonly #queryStacks = new Map<number, Stack>();
 
-  constructor(private readonly options: ErrorOptions = {}) {}
+  constructor(private readonly options: FindErrorsOptions = {}) {}
 
   add(event: TraceEvent): void {
     if (event.type === 'leave') {

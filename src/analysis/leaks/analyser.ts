@@ -120,6 +120,12 @@ export class LeakAnalyser {
     };
   }
 
+  /** The ids of these objects, and those that they had before a query showed two to be one. */
+  withFormerIds(leaks: readonly Leak[]): Set<number> {
+    const { objects } = this.#ledger.books;
+    return new Set(leaks.flatMap(({ object }) => [object, ...(objects.get(object)?.formerIds ?? [])]));
+  }
+
   /** Excuses the references that a pattern names. True if that leaves nothing to report. */
   #suppress(suspect: Suspect): boolean {
     if (this.#suppressions.empty) return false;

@@ -91,6 +91,8 @@ export class Books {
     into.immortal ||= object.immortal;
     if (into.kind.clsid === undefined && object.kind.clsid !== undefined) into.kind = object.kind;
     object.mergedInto = into;
+    into.formerIds ??= [];
+    into.formerIds.push(object.id, ...(object.formerIds ?? []));
     this.#handOver(object, into);
     if (object.own) this.deposit(into, undefined, object.own);
     if (object.orphaned) into.orphaned = this.#combine(into.orphaned, object.orphaned);

@@ -67,6 +67,7 @@ export class Tracked {
   user = 0;
   shared = false;
   mergedInto: Tracked | undefined = undefined;
+  formerIds: number[] | undefined = undefined;
 
   constructor(
     readonly id: number,

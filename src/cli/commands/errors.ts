@@ -1,3 +1,33 @@
 import type { Command } from 'commander';
+import { examples, type Format, formatOption } from '../options.js';
+import { stdout } from '../terminal.js';
 
-export function register(_program: Command): void {}
+interface ErrorsOptions {
+  format: Format;
+  all?: boolean;
+  stacks?: boolean;
+}
+
+async function errors(file: string, options: ErrorsOptions): Promise<void> {
+  const { findErrors } = await import('../../analysis/library.js');
+  const { errorLines } = await import('../findings/errors-text.js');
+  const { withTrace } = await import('../findings/input.js');
+  const report = await withTrace(file, (trace) => findErrors(trace, { routine: options.all }));
+  if (options.format === 'json') for (const failure of report.errors) stdout.json(failure);
+  else for (const line of errorLines(report, !!options.stacks, stdout.colors)) stdout.line(line);
+}
+
+export function register(program: Command): void {
+  program
+    .command('errors')
+    .description("group a saved trace's failures by the call where each began")
+    .argument('<file>', 'a trace saved with -o; with --stacks, it gives lines')
+    .addOption(formatOption())
+    .option('--all', 'routine failures too, such as a query that is declined')
+    .option('--stacks', 'print the whole stack of each origin')
+    .addHelpText(
+      'after',
+      examples(['comtrace errors app.comtrace', 'what failed first, and who passed it on']),
+    )
+    .action(errors);
+}

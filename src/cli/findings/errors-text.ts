@@ -1,0 +1,49 @@
+import type { ErrorReport, FailureStep } from '../../analysis/results.js';
+import type { ErrorDetails, HresultValue } from '../../trace/events.js';
+import { type Colors, printable } from '../terminal.js';
+import { counted, inFunction, place, prefix, stackLines } from './text.js';
+
+function codeOf(hresult: HresultValue | undefined): string {
+  return [hresult?.value, hresult?.name].filter(Boolean).join(' ');
+}
+
+function outcomeOf({ outcome, hresult }: FailureStep): string {
+  if (outcome === 'passed') return 'passed it on';
+  if (outcome === 'changed') return `changed it to ${codeOf(hresult)}`;
+  if (outcome === 'unfinished') return 'never returned';
+  return hresult ? `swallowed it and returned ${codeOf(hresult)}` : 'swallowed it';
+}
+
+function* detailLines(error: ErrorDetails): Generator<string> {
+  const { source, description, hresult, argument, records = [] } = error;
+  const parts = [
+    source,
+    hresult && codeOf(hresult),
+    description?.trim() ?? hresult?.message,
+    argument !== undefined && `argument ${argument + 1} is at fault`,
+  ].filter(Boolean);
+  if (parts.length > 0) yield `    ${printable(parts.join(': '))}`;
+  for (const record of records) yield* detailLines(record);
+}
+
+export function* errorLines(report: ErrorReport, stacks: boolean, { bold, dim, red }: Colors) {
+  for (const failure of report.errors) {
+    const { hresult, call, count, error, chain } = failure;
+    const name = hresult.name === undefined ? '' : ` with ${hresult.name}`;
+    const message = hresult.message === undefined ? '' : `: ${hresult.message.trim()}`;
+    const text = printable(`${call}${inFunction(failure)} failed${name}${message}`);
+    const repeats = count > 1 ? dim(` (${counted(count, 'time')})`) : '';
+    yield `${bold(prefix(failure))}${red('error')} ${hresult.value}: ${text}${repeats}`;
+    if (error) yield* new Set(detailLines(error));
+    for (const step of chain) {
+      const where = place(step) && `, called at ${place(step)},`;
+      yield `    ${printable(step.call)}${where} ${printable(outcomeOf(step))}`;
+    }
+    if (stacks) yield* stackLines(failure.stack, '        ').map(dim);
+  }
+  const total = report.errors.reduce((sum, { count }) => sum + count, 0);
+  const origins = counted(report.errors.length, 'origin');
+  const found = total === 0 ? 'No failures' : `${counted(total, 'failure')} from ${origins}`;
+  const folded = `; ${counted(report.folded, 'routine failure')} left out (--all shows them)`;
+  yield `${found}${report.folded > 0 ? folded : ''}.`;
+}

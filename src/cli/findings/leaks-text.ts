@@ -1,0 +1,137 @@
+import { groupLeaks } from '../../analysis/leaks/groups.js';
+import type {
+  BalanceNode,
+  Doubt,
+  Growth,
+  Leak,
+  LeakGroup,
+  LeakReport,
+} from '../../analysis/results.js';
+import { type Colors, printable } from '../terminal.js';
+import { counted, inFunction, place, prefix, stackLines } from './text.js';
+
+export interface LeakTextOptions {
+  tree?: boolean;
+  history?: boolean;
+  stacks?: boolean;
+  colors: Colors;
+}
+
+const IDS_SHOWN = 8;
+const SITES_SHOWN = 4;
+
+const DOUBTS: Record<Doubt, string> = {
+  'older-than-trace': 'older than the trace',
+  filtered: 'calls were filtered out',
+  'records-lost': 'records were lost',
+  'still-running': 'the process was still running',
+  crashed: 'the process crashed',
+  'unknown-owner': 'an owner that the trace does not show may keep it by design',
+};
+
+const HEADINGS: Record<Leak['kind'], string> = {
+  root: 'Leaks',
+  cycle: 'Cycles',
+  held: 'Held only by leaked objects',
+};
+
+function signed(number: number): string {
+  return number > 0 ? `+${number}` : `${number}`;
+}
+
+function idsOf(objects: readonly number[]): string {
+  const ids = objects.slice(0, IDS_SHOWN).map((id) => `#${id}`);
+  return `${ids.join(' ')}${objects.length > IDS_SHOWN ? ' …' : ''}`;
+}
+
+function* treeLines(nodes: readonly BalanceNode[], indent: string): Generator<string> {
+  for (const node of nodes) {
+    const what = node.call === undefined ? place(node) + inFunction(node) : printable(node.call);
+    yield `${indent}${signed(node.balance).padStart(2)} ${what}`;
+    yield* treeLines(node.children, `${indent}  `);
+  }
+}
+
+function* detailLines(leak: Leak, options: LeakTextOptions): Generator<string> {
+  if (options.tree && leak.tree) {
+    yield `    balance of #${leak.object}:`;
+    yield* treeLines(leak.tree, '      ');
+  }
+  if (!options.history || !leak.history) return;
+  yield `    history of #${leak.object}:`;
+  for (const entry of leak.history) {
+    const time = `${(entry.time / 1e6).toFixed(3)} ms`.padStart(12);
+    const change = `${signed(entry.change).padStart(3)} = ${entry.count}`;
+    const what = `${entry.kind.startsWith('unseen') ? 'unseen, at or after ' : ''}${entry.call}`;
+    const where = `${place(entry)}${inFunction(entry)}`;
+    yield `    ${time}  thread ${entry.thread} ${change}  ${printable(what)}  ${where}`.trimEnd();
+  }
+}
+
+function* groupLines(group: LeakGroup, leak: Leak, options: LeakTextOptions): Generator<string> {
+  const { bold, dim, red, yellow } = options.colors;
+  const label = leak.doubts ? yellow('uncertain') : group.kind === 'held' ? 'held' : red('leak');
+  const size = `${counted(group.objects.length, 'object')}, ${counted(group.outstanding, 'reference')}`;
+  const what = `${bold(printable(group.class))} (${size}): ${printable(group.cause)}`;
+  yield `${bold(prefix(group.site ?? {}))}${label}: ${what}`;
+  const holders = leak.heldBy.length > 0 ? `; #${leak.object} is held by ${idsOf(leak.heldBy)}` : '';
+  yield dim(`    ${idsOf(group.objects)}, from ${printable(leak.obtainedBy)}${holders}`);
+  if (leak.doubts) yield dim(`    ${leak.doubts.map((doubt) => DOUBTS[doubt]).join('; ')}`);
+  const sites = group.kind === 'held' || leak.doubts ? [] : leak.sites.slice(0, SITES_SHOWN);
+  for (const [index, site] of sites.entries()) {
+    const counts = `${site.unmatched} of ${site.taken} unmatched`;
+    const call = `${printable(site.call)}${inFunction(site)}`;
+    const line = `    ${index + 1}. ${prefix(site)}${call}, ${counts}: ${printable(site.reason)}`;
+    yield site.unmatched > 0 ? line : dim(line);
+  }
+  if (options.stacks) yield* stackLines(group.site?.stack, '        ');
+}
+
+function* growthLines(growth: readonly Growth[]): Generator<string> {
+  for (const row of growth) {
+    const objects = `${row.objectsBefore} → ${row.objectsAfter} objects`;
+    const references = `${row.referencesBefore} → ${row.referencesAfter} references`;
+    yield `  ${printable(row.class)}: ${objects}, ${references}`;
+  }
+}
+
+function summaryOf(report: LeakReport): string {
+  const { leaks, uncertain, suppressed, objects, growth } = report;
+  const held = leaks.filter(({ kind }) => kind === 'held').length;
+  const none = growth ? 'Nothing grew' : uncertain.length > 0 ? 'No certain leaks' : 'No leaks';
+  const parts = [
+    leaks.length === 0 ? none : `${counted(leaks.length - held, 'object')} leaked`,
+    held > 0 && `${held} more held by those`,
+    uncertain.length > 0 && `${uncertain.length} uncertain`,
+    suppressed > 0 && `${suppressed} suppressed`,
+  ];
+  return `${parts.filter(Boolean).join(', ')}; ${counted(objects, 'object')} seen.`;
+}
+
+export function* leakLines(report: LeakReport, options: LeakTextOptions): Generator<string> {
+  const { bold } = options.colors;
+  const byId = new Map([...report.leaks, ...report.uncertain].map((leak) => [leak.object, leak]));
+  function* section(heading: string, groups: LeakGroup[], after: string[] = []) {
+    if (groups.length === 0) return;
+    yield bold(heading);
+    for (const group of groups) {
+      const leaks = group.objects.flatMap((id) => byId.get(id) ?? []);
+      if (leaks[0]) yield* groupLines(group, leaks[0], options);
+      for (const leak of leaks) yield* detailLines(leak, options);
+    }
+    yield* [...after, ''];
+  }
+  if (report.growth?.length) yield* [bold('Growth'), ...growthLines(report.growth), ''];
+  const rings = report.cycles.slice(0, IDS_SHOWN).map((ring) => {
+    const members = ring.slice(0, IDS_SHOWN).map((id) => `#${id} ${byId.get(id)?.class}`);
+    const verb = ring.length === 1 ? 'holds itself' : 'hold one another';
+    return printable(`  cycle: ${members.join(', ')}${ring.length > IDS_SHOWN ? ', …' : ''} ${verb}`);
+  });
+  for (const kind of ['root', 'cycle', 'held'] as const) {
+    const groups = report.groups.filter((group) => group.kind === kind);
+    yield* section(HEADINGS[kind], groups, kind === 'cycle' ? rings : []);
+  }
+  yield* section('Uncertain', groupLeaks(report.uncertain));
+  yield summaryOf(report);
+  if (report.leaks.length > 0 && !report.stacks) yield 'For lines, trace again with --stacks.';
+}
