@@ -38,10 +38,18 @@ function isEmptyVariant(value: Value): boolean {
   return typeof value === 'object' && value !== null && '$type' in value && value.$type === 'empty';
 }
 
-function outputs({ out, result, method, invoke }: LeaveEvent): string[] {
+/** VBScript passes every variable by reference, so most come back as they went in. */
+function cameBackUnchanged(position: string, value: Value, args: EnterEvent['args'] | undefined) {
+  const given = Array.isArray(args) ? args[Number(position)] : undefined;
+  return given !== undefined && formatValue(given) === formatValue(value);
+}
+
+function outputs({ out, result, method, invoke }: LeaveEvent, enter?: EnterEvent): string[] {
   const entries = Object.entries(out);
   if (invoke !== undefined) {
-    const byReference = entries.filter(([key]) => key !== 'result');
+    const byReference = entries.filter(
+      ([key, value]) => key !== 'result' && !cameBackUnchanged(key, value, enter?.args),
+    );
     const parts = byReference.map(([key, value]) => named(`arg${key}`, value));
     const given = out.result;
     const silent = given === undefined || (invoke !== 'get' && isEmptyVariant(given));
@@ -56,9 +64,10 @@ function outputs({ out, result, method, invoke }: LeaveEvent): string[] {
 }
 
 function errorText(error: ErrorDetails): string {
-  const { hresult, description, source, argument, records = [] } = error;
+  const { hresult, description, source, number, argument, records = [] } = error;
   const parts: string[] = [];
   if (hresult) parts.push(formatHresult(hresult));
+  else if (number) parts.push(`error ${number}`);
   const text = description?.trim() || hresult?.message;
   if (text) parts.push(formatValue(text));
   if (source) parts.push(`from ${escapeText(source)}`);
@@ -68,11 +77,15 @@ function errorText(error: ErrorDetails): string {
 }
 
 /** The text from the arrow on, and the code that is left for the brackets, if any. */
-export function callOutcome(leave: LeaveEvent, colors: Colors): [text: string, code?: string] {
+export function callOutcome(
+  leave: LeaveEvent,
+  colors: Colors,
+  enter?: EnterEvent,
+): [text: string, code?: string] {
   if (leave.unfinished) return [` → ${colors.yellow('unfinished')}`];
   if (leave.unwound) return [` → ${colors.red('unwound')}`];
   const { hresult, error } = leave;
-  const values = outputs(leave);
+  const values = outputs(leave, enter);
   const cause = error && errorText(error);
   if (hresult && isFailure(hresult)) {
     const why = cause || (hresult.message && escapeText(hresult.message));
@@ -108,6 +121,6 @@ export function callDetails(
 
 /** One line without colour or details, for where a call is quoted. */
 export function formatCall(enter: EnterEvent, leave?: LeaveEvent): string {
-  const outcome = leave ? callOutcome(leave, NO_COLORS)[0] : '';
+  const outcome = leave ? callOutcome(leave, NO_COLORS, enter)[0] : '';
   return callName(enter, NO_COLORS) + callArguments(enter) + outcome;
 }

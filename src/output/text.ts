@@ -69,7 +69,7 @@ export class TextFormatter {
   /** By thread: Windows numbers the threads of all processes together. */
   readonly #held = new Map<number, HeldCall>();
   /** The calls that have had an opening line, by id. */
-  readonly #open = new Map<number, { name: string; depth: number }>();
+  readonly #open = new Map<number, { name: string; enter: EnterEvent }>();
   #text = '';
   #first: Place | undefined;
   #labels: 'none' | 'thread' | 'process' = 'none';
@@ -153,10 +153,10 @@ export class TextFormatter {
 
   #leave(leave: LeaveEvent): void {
     const colors = this.#colors;
-    const [outcome, code] = callOutcome(leave, colors);
     const held = this.#held.get(leave.thread);
     if (held?.enter.id === leave.id) {
       this.#held.delete(leave.thread);
+      const [outcome, code] = callOutcome(leave, colors, held.enter);
       const details = callDetails(held.enter, colors, leave, code);
       this.#line(held.enter, leave.depth, held.head + outcome + details);
       this.#stack(leave, leave.depth, leave.stack ?? held.enter.stack);
@@ -169,7 +169,9 @@ export class TextFormatter {
       const elsewhere = [...this.#held.values()].find(({ enter }) => enter.id === leave.id);
       if (elsewhere) this.#openCall(elsewhere);
     }
-    const name = this.#open.get(leave.id)?.name ?? callName(leave, colors);
+    const opened = this.#open.get(leave.id);
+    const name = opened?.name ?? callName(leave, colors);
+    const [outcome, code] = callOutcome(leave, colors, opened?.enter);
     this.#open.delete(leave.id);
     this.#line(leave, leave.depth, `} ${name}${outcome}${callDetails(leave, colors, leave, code)}`);
     this.#stack(leave, leave.depth, leave.stack);
@@ -183,7 +185,7 @@ export class TextFormatter {
 
   #openCall({ enter, head, name, lines }: HeldCall): void {
     this.#held.delete(enter.thread);
-    this.#open.set(enter.id, { name, depth: enter.depth });
+    this.#open.set(enter.id, { name, enter });
     this.#line(enter, enter.depth, `${head} {${callDetails(enter, this.#colors)}`);
     this.#stack(enter, enter.depth, enter.stack);
     for (const [place, text] of lines) this.#line(place, enter.depth + 1, text);
@@ -207,7 +209,7 @@ export class TextFormatter {
       if (held.lines.length >= MAX_HELD_LINES) this.#openCall(held);
     } else {
       const outer = call === null ? undefined : this.#open.get(call);
-      this.#line(place, outer ? outer.depth + 1 : 0, paint(text));
+      this.#line(place, outer ? outer.enter.depth + 1 : 0, paint(text));
     }
   }
 

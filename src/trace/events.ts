@@ -20,6 +20,8 @@ export interface ErrorDetails {
   helpContext?: number;
   /** From EXCEPINFO: the code behind DISP_E_EXCEPTION. */
   hresult?: HresultValue;
+  /** The server's own number for the error: EXCEPINFO's wCode, or an OLE DB record's minor code. */
+  number?: number;
   /** The argument at fault, counted from 0 in written order. */
   argument?: number;
   /** Of an OLE DB error object. */
