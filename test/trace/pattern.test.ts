@@ -112,7 +112,7 @@ describe('a pattern', () => {
     );
     fc.assert(
       fc.property(fc.string({ unit: piece }), (text) => {
-        let pattern;
+        let pattern: ReturnType<typeof parsePattern>;
         try {
           pattern = parsePattern(text);
         } catch (error) {

@@ -47,7 +47,7 @@ describe('hooks on a launched program', () => {
   });
 
   describe('that fail', () => {
-    let lines;
+    let lines: string[];
     beforeAll(async () => {
       lines = await linesOf(`
         const tracer = await start('pings', '9');

@@ -47,7 +47,7 @@ const runJob = (arch, flags) =>
   });
 
 describeEachArch('hooks on late-bound calls', (arch) => {
-  let lines;
+  let lines: string[];
   beforeAll(async () => {
     const { stdout, events } = await runJob(arch, ['--hooks', fileWith('hooks.mjs', HOOKS)]);
     expect(events.filter(({ type }) => type === 'warning')).toEqual([]);

@@ -10,7 +10,7 @@ const withAddon = (body: string) =>
     ${body}`);
 
 describe("hooks in Node's own process", () => {
-  let text;
+  let text: string;
   beforeAll(async () => {
     const lines = await withAddon(`
       const tracer = watch(await traceSelf({ types, probe: false }));

@@ -5,7 +5,7 @@ import { IDL, subject } from './support.js';
 const HOOKS = packagePath('test', 'fixtures', 'hooks', 'values.mjs');
 
 describeEachArch('hooks that change values', (arch) => {
-  let run;
+  let run: Awaited<ReturnType<typeof trace>>;
   beforeAll(async () => {
     run = await trace(subject(arch), ['values'], { flags: ['--types', IDL, '--hooks', HOOKS] });
   });

@@ -1,0 +1,1 @@
+comtrace_fixture(round-trip OPTIMIZE ARCH x64)
