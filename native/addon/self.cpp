@@ -114,6 +114,7 @@ Napi::Value releaseHere(const Napi::CallbackInfo& info) {
 
 const AddonPart part([](Napi::Env /*env*/, Napi::Object exports) {
   exportCall(exports, "loadAgentHere", loadAgentHere);
+  exports.Set("threadId", static_cast<double>(GetCurrentThreadId()));
   exportCall(exports, "setHost", setHost);
   exportCall(exports, "controlHere", controlHere);
   exportCall(exports, "wrapHere", wrapHere);

@@ -45,9 +45,9 @@ void Watcher::stop() {
 
 void Watcher::wakeJavaScript() {
   if (link_->wakePending.exchange(true)) return;
-  onWake_.NonBlockingCall([link = link_](Napi::Env /*env*/, Napi::Function callback) {
+  onWake_.NonBlockingCall([link = link_](Napi::Env env, Napi::Function callback) {
     link->wakePending = false;
-    if (link->watcher != nullptr) callback.Call({});
+    if (link->watcher != nullptr) callback.Call({Napi::Boolean::New(env, link->exited)});
   });
 }
 
@@ -60,7 +60,10 @@ void Watcher::run() {
   for (;;) {
     const DWORD woken = WaitForMultipleObjects(count, handles.data(), FALSE, kBeatMs);
     if (woken == WAIT_OBJECT_0 || woken == WAIT_FAILED) return;
-    if (woken == WAIT_OBJECT_0 + 2) --count;
+    if (woken == WAIT_OBJECT_0 + 2) {
+      link_->exited = true;
+      --count;
+    }
     if (woken != WAIT_TIMEOUT) wakeJavaScript();
 
     if (const int32_t now = pulse_.beats; now != beats || pulse_.busy > 0) {

@@ -20,7 +20,7 @@ struct Pulse {
 
 class Watcher {
  public:
-  // `onWake` is called when the agent wants attention, and when `process` ends.
+  // `onWake` is called when the agent wants attention, and with true once `process` has ended.
   Watcher(Section& section, RingReader& rings, HANDLE process, const Pulse& pulse,
           Napi::Function onWake);
   ~Watcher();
@@ -31,6 +31,7 @@ class Watcher {
   // Outlives the watcher for as long as Node may still call back.
   struct Link {
     std::atomic<bool> wakePending = false;
+    std::atomic<bool> exited = false;
     Watcher* watcher = nullptr;
   };
 

@@ -7,8 +7,8 @@ namespace {
 
 void announce(Thread& thread, const PROCESS_INFORMATION& child) {
   Writer question = beginQuestion(thread);
-  question.u32(child.dwProcessId);
-  question.u32(child.dwThreadId);
+  question.bytes(&child.dwProcessId, sizeof(DWORD));
+  question.bytes(&child.dwThreadId, sizeof(DWORD));
   ask(thread, Question::Child, question);
 }
 

@@ -1,31 +1,13 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { ComtraceError } from '../errors.js';
+import { packagePath } from '../package-root.js';
 
-const PREBUILDS = join('prebuilds', 'win32-x64');
-
-let folder: string | undefined;
 let addon: unknown;
-
-/** Searches upwards, since this code runs both from src/ and bundled at other depths. */
-function findPrebuilds(): string {
-  for (let at = dirname(fileURLToPath(import.meta.url)); ; at = dirname(at)) {
-    if (existsSync(join(at, PREBUILDS))) return join(at, PREBUILDS);
-    if (at === dirname(at) || existsSync(join(at, 'binding.gyp'))) {
-      throw new ComtraceError(
-        'ERR_NOT_BUILT',
-        `comtrace's native files are missing from ${join(at, PREBUILDS)}: run "npm run build"`,
-      );
-    }
-  }
-}
 
 /** The full path of the addon, an agent or a helper. */
 export function nativeFile(name: string): string {
-  folder ??= findPrebuilds();
-  const path = join(folder, name);
+  const path = packagePath('prebuilds', 'win32-x64', name);
   if (!existsSync(path)) {
     throw new ComtraceError('ERR_NOT_BUILT', `${path} is missing: run "npm run build"`);
   }
@@ -42,7 +24,8 @@ export function loadAddon<T>(): T {
           'on Linux, run the script in Windows Node.js under Wine, or use the comtrace command',
       );
     }
-    addon = createRequire(import.meta.url)(nativeFile('comtrace.node'));
+    const path = nativeFile('comtrace.node');
+    addon = createRequire(path)(path);
   }
   return addon as T;
 }

@@ -1,8 +1,16 @@
-let keepAlive: ((busy: boolean) => void) | undefined;
+/**
+ * How the JavaScript thread shows that it is alive. A native thread carries this to each target,
+ * which goes on untraced when it stops.
+ */
+export const pulse = new Int32Array(new SharedArrayBuffer(8));
 
-/** Called once there is a target that watches the heartbeat. */
-export function onBusy(listener: (busy: boolean) => void): void {
-  keepAlive = listener;
+const BEATS = 0;
+const BUSY = 1;
+let beats = 0;
+
+export function beat(): void {
+  beats = (beats + 1) | 0;
+  pulse[BEATS] = beats;
 }
 
 /**
@@ -10,11 +18,11 @@ export function onBusy(listener: (busy: boolean) => void): void {
  * where they would otherwise take the tracer for hung and go on untraced.
  */
 export function whileBusy<T>(work: () => T): T {
-  const notify = keepAlive;
-  notify?.(true);
+  Atomics.add(pulse, BUSY, 1);
   try {
     return work();
   } finally {
-    notify?.(false);
+    beat();
+    Atomics.sub(pulse, BUSY, 1);
   }
 }

@@ -39,6 +39,8 @@ export interface LaunchOptions extends TracerOptions {
 export interface AttachOptions extends TracerOptions {
   /** False stops comtrace from creating the target's classes in a helper to find their tables. */
   probe?: boolean;
+  /** Trace nothing until started or iterated, so that hooks can be in place for the first call. */
+  paused?: boolean;
 }
 
 export const DEFAULT_VALUE_LIMIT = 1024;
@@ -102,8 +104,8 @@ const RULES: Record<'launch' | 'attach' | 'traceSelf', Record<string, Rule>> = {
           : value === 'inherit' || value === 'ignore',
     ],
   },
-  attach: { ...SHARED_RULES, probe: flag },
-  traceSelf: { ...SHARED_RULES, probe: flag },
+  attach: { ...SHARED_RULES, probe: flag, paused: flag },
+  traceSelf: { ...SHARED_RULES, probe: flag, paused: flag },
 };
 
 /** A misspelt option is refused: ignored, it would give a trace other than the one asked for. */

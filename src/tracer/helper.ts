@@ -1,0 +1,72 @@
+/** The programs of native/helper/, which do what needs a process of the target's bitness. */
+import { createRequire } from 'node:module';
+import { nativeFile } from './addon.js';
+import { whileBusy } from './busy.js';
+
+const suffixOf = (pointerSize: 4 | 8) => (pointerSize === 4 ? 'x86' : 'x64');
+
+export const agentName = (pointerSize: 4 | 8) => `comtrace-agent-${suffixOf(pointerSize)}.dll`;
+export const agentPath = (pointerSize: 4 | 8) => nativeFile(agentName(pointerSize));
+
+const helperPath = (pointerSize: 4 | 8) => nativeFile(`comtrace-helper-${suffixOf(pointerSize)}.exe`);
+
+/** Loaded late: it is slow to load, and a 64-bit launch has no use for it. */
+function childProcess(): typeof import('node:child_process') {
+  return createRequire(process.execPath)('node:child_process');
+}
+
+export interface HelperRun {
+  output: string;
+  /** Null if it was ended for silence. */
+  status: number | null;
+}
+
+export interface HelperOptions {
+  input?: string;
+  /** It is ended when it has printed nothing for this long. */
+  silenceMs: number;
+  signal?: AbortSignal | undefined;
+}
+
+const MAX_OUTPUT = 16 << 20;
+
+/** Gives its status, or null if it did not finish. */
+export function runHelperSync(pointerSize: 4 | 8, args: string[], timeout: number): number | null {
+  const options = { stdio: 'ignore', windowsHide: true, timeout } as const;
+  return whileBusy(() => childProcess().spawnSync(helperPath(pointerSize), args, options).status);
+}
+
+export async function runHelper(
+  pointerSize: 4 | 8,
+  args: string[],
+  { input = '', silenceMs, signal }: HelperOptions,
+): Promise<HelperRun> {
+  const child = childProcess().spawn(helperPath(pointerSize), args, { stdio: ['pipe', 'pipe', 'ignore'], windowsHide: true });
+  let output = '';
+  return new Promise<HelperRun>((resolve, reject) => {
+    const finish = (status: number | null) => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', end);
+      child.stdout.destroy();
+      resolve({ output, status });
+    };
+    // Not waiting for the pipe to close: something that the helper started may hold it.
+    const end = () => {
+      child.kill();
+      finish(null);
+    };
+    const timer = setTimeout(end, silenceMs);
+    signal?.addEventListener('abort', end);
+    child.stdout.setEncoding('latin1').on('data', (text: string) => {
+      output += text;
+      if (output.length > MAX_OUTPUT) end();
+      else timer.refresh();
+    });
+    child.on('close', finish).on('error', (error) => {
+      clearTimeout(timer);
+      reject(error);
+    });
+    // A helper that crashes before it has read everything is reported by its status.
+    child.stdin.on('error', () => {}).end(Buffer.from(input, 'utf16le'));
+  });
+}

@@ -1,0 +1,82 @@
+/** The tables to patch on attach, so that calls on objects made before it are seen. */
+import { MAILBOX_BYTES } from '../protocol/shared-memory.js';
+import { NULL_GUID } from '../trace/definitions.js';
+import { guidToBytes } from './hooks/guid-bytes.js';
+import { isWindowsError } from './native.js';
+import { pollFor, timeLimit } from './patience.js';
+import type { Settings } from './settings.js';
+import { mergeTables, rememberedTables } from './table-cache.js';
+import type { Target, TargetModule } from './target.js';
+
+export interface KnownTable {
+  address: number;
+  iid: string;
+  clsid: string;
+}
+
+/** How much of what existed before an attach is traced. */
+export interface Coverage {
+  /** Classes of which a table is known. */
+  classes: number;
+  /** All known tables, those of objects with no class included. */
+  tables: number;
+  /** Classes whose probing crashed, hung, or was not reached in time. */
+  skipped: string[];
+}
+
+/** Of a KnownTable, in native/protocol/questions.h. */
+const TABLE_BYTES = 40;
+const LIST_LIMIT_MS = 1000;
+
+/** As many as fit in one answer, from the `first`. */
+export function encodeKnownTables(tables: readonly KnownTable[], first: number): Uint8Array {
+  const part = tables.slice(first, first + Math.floor(MAILBOX_BYTES / TABLE_BYTES));
+  const bytes = Buffer.alloc(part.length * TABLE_BYTES);
+  part.forEach(({ address, iid, clsid }, index) => {
+    const at = bytes.writeBigUInt64LE(BigInt(address), index * TABLE_BYTES);
+    bytes.set(guidToBytes(iid), at);
+    bytes.set(guidToBytes(clsid), at + 16);
+  });
+  return bytes;
+}
+
+/** The list cannot be read while the process starts, or while it changes. */
+async function modulesOf(target: Target): Promise<TargetModule[]> {
+  const look = () => {
+    try {
+      return target.modules();
+    } catch (error) {
+      if (isWindowsError(error)) return undefined;
+      throw error;
+    }
+  };
+  return (await pollFor(look, timeLimit(LIST_LIMIT_MS))) ?? [];
+}
+
+export async function findKnownTables(
+  target: Target,
+  settings: Settings,
+  probing: boolean,
+): Promise<{ tables: KnownTable[]; coverage: Coverage }> {
+  const { pointerSize } = target;
+  const before = await modulesOf(target);
+  const probed = probing
+    ? await (await import('./probe.js')).probe(before, pointerSize, settings)
+    : undefined;
+  const tables: KnownTable[] = [];
+  const classes = new Set<string>();
+  // A probe takes a while, in which modules come and go.
+  for (const module of probed ? await modulesOf(target) : before) {
+    const found = [...(probed?.tablesOf(module) ?? []), ...rememberedTables(module, pointerSize)];
+    for (const { clsid } of found) classes.add(clsid);
+    for (const { offset, iid, clsid } of mergeTables(found)) {
+      tables.push({ address: module.base + offset, iid, clsid });
+    }
+  }
+  classes.delete(NULL_GUID);
+  const count = new Set(tables.map(({ address }) => address)).size;
+  return {
+    tables,
+    coverage: { classes: classes.size, tables: count, skipped: probed?.skipped ?? [] },
+  };
+}

@@ -1,0 +1,285 @@
+import { readFileSync } from 'node:fs';
+import { packagePath } from '../package-root.js';
+import { SettingFlag } from '../protocol/shared-memory.js';
+import { ALL_PROCESSES } from '../trace/chunks.js';
+import type { Note } from '../trace/notes.js';
+import { type AgentLink, NewProcessLink } from './agent-link.js';
+import { beat } from './busy.js';
+import { argumentsOf } from './command-line.js';
+import { HookSet } from './hooks/hook-set.js';
+import { messageOf, native } from './native.js';
+import { type ProcessOrigin, Session, type SessionHost } from './session.js';
+import type { Settings } from './settings.js';
+import { Target } from './target.js';
+import { type OutputObserver, TraceOutput } from './trace-output.js';
+
+/** How often the rings are looked at when no agent asks, and so the delay of a live event. */
+const TICK_MS = 40;
+
+export interface FirstProcess {
+  target: Target;
+  link: AgentLink;
+  origin: ProcessOrigin;
+}
+
+export function commandArguments(target: Target): string[] {
+  return argumentsOf(native().commandLineOf(target.handle) ?? '');
+}
+
+function packageVersion(): string {
+  return JSON.parse(readFileSync(packagePath('package.json'), 'utf8')).version;
+}
+
+const unfinished = new Set<Recorder>();
+
+/** So that process.exit() leaves a whole file, and no program suspended or waiting. */
+function finishAllAtExit(): void {
+  for (const recorder of unfinished) recorder.finishAtExit();
+}
+
+/** The life of one trace: its processes from start to end, and the timer that serves them. */
+export class Recorder implements SessionHost {
+  readonly settings: Settings;
+  readonly hooks = new HookSet(() => this.#replan());
+  readonly output: TraceOutput;
+  readonly first: Session;
+  /** Resolves when every process is done with and the file is closed. */
+  readonly finished: Promise<void>;
+  /** What ended the trace early, or spoilt its file. */
+  failure: unknown;
+  readonly #origin: ProcessOrigin;
+  readonly #inProcess: boolean;
+  readonly #sessions = new Set<Session>();
+  #resolveFinished = () => {};
+  #startTicks = 0n;
+  #processCount = 0;
+  #callsOfEnded = 0;
+  #starting: Promise<void> | undefined;
+  #replanning: Promise<unknown> | undefined;
+  #stopping = false;
+  #tick: NodeJS.Timeout | undefined;
+  #deadline: NodeJS.Timeout | undefined;
+  readonly #stopSoon = () => void this.stop();
+
+  constructor(
+    settings: Settings,
+    { target, link, origin }: FirstProcess,
+    observer: Pick<OutputObserver, 'events' | 'outline'>,
+  ) {
+    this.settings = settings;
+    this.#origin = origin;
+    this.#inProcess = (link.flags & SettingFlag.InProcess) !== 0;
+    this.finished = new Promise((resolve) => {
+      this.#resolveFinished = resolve;
+    });
+    const { output: path, signal } = settings.options;
+    this.output = new TraceOutput(path !== undefined, {
+      ...observer,
+      hasRoom: () => this.#drain(),
+      failed: (error) => this.#fail(error),
+    });
+    this.first = new Session(this, this.#processCount++, target, link);
+    try {
+      signal?.throwIfAborted();
+      // Last, so that a trace that cannot begin leaves an older file as it is.
+      if (path !== undefined) this.output.openFile(path);
+    } catch (error) {
+      this.first.close();
+      throw error;
+    }
+    signal?.addEventListener('abort', this.#stopSoon);
+    if (unfinished.size === 0) process.on('exit', finishAllAtExit);
+    unfinished.add(this);
+  }
+
+  get calls(): number {
+    let calls = this.#callsOfEnded;
+    for (const session of this.#sessions) calls += session.counters.calls;
+    return calls;
+  }
+
+  get tracing(): boolean {
+    return this.#starting !== undefined && !this.#stopping && !this.first.closed;
+  }
+
+  now(): number {
+    return Number(native().ticks() - this.#startTicks);
+  }
+
+  note(session: Session, note: Note): void {
+    if (!session.closed) this.output.note(session.index, note);
+  }
+
+  /** Never rejects: a failure ends the trace, and is kept in `failure`. */
+  async start(): Promise<void> {
+    if (!this.#stopping) this.#starting ??= this.#begin();
+    await this.#starting;
+    await this.#replanning;
+  }
+
+  /** Detaches from every process. One that was never started is ended. */
+  stop(): Promise<void> {
+    if (!this.#stopping) {
+      this.#stopping = true;
+      if (!this.#starting) this.#endUnstarted();
+      for (const session of this.#sessions) void this.#detach(session);
+    }
+    return this.finished;
+  }
+
+  /** Passes on all that has been recorded, however far behind the consumers are. */
+  flush(): void {
+    for (const session of this.#sessions) session.count();
+    // The second batch's watermark releases what was recorded during the first.
+    this.#writeBatch();
+    this.#writeBatch();
+  }
+
+  wake(session: Session, exited: boolean): void {
+    if (!this.#sessions.has(session)) return;
+    beat();
+    if (exited) {
+      this.#end(session);
+    } else {
+      session.serve();
+      this.#drain();
+    }
+  }
+
+  drainNow(): void {
+    beat();
+    this.#writeBatch();
+    if (this.output.file?.full) this.output.file.flushSync();
+  }
+
+  followChild(parent: Session, pid: number, threadId: number): void {
+    if (this.#stopping) return;
+    let target: Target | undefined;
+    let session: Session | undefined;
+    try {
+      if (this.#processCount >= ALL_PROCESSES) throw new Error('the trace has too many processes');
+      target = Target.open(pid);
+      const link = new NewProcessLink(target);
+      session = new Session(this, this.#processCount++, target, link);
+      link.queueAgent(threadId);
+      const origin = { args: commandArguments(target), attached: false };
+      session.introduce({ ...origin, parentPid: parent.target.pid });
+      session.offer(this.#startTicks);
+      this.#sessions.add(session);
+    } catch (error) {
+      parent.warn('CHILD_NOT_TRACED', `child process ${pid} is not traced: ${messageOf(error)}`);
+      session?.close();
+      target?.close();
+    }
+  }
+
+  finishAtExit(): void {
+    void this.stop();
+    for (const session of this.#sessions) this.#end(session);
+    this.output.file?.flushSync();
+  }
+
+  #open(): void {
+    const ticksPerSecond = native().ticksPerSecond();
+    this.#startTicks = native().ticks();
+    const date = new Date().toISOString();
+    this.output.note(0, { note: 'trace', writer: packageVersion(), date, ticksPerSecond });
+    this.first.introduce(this.#origin);
+    this.#sessions.add(this.first);
+  }
+
+  async #begin(): Promise<void> {
+    this.#open();
+    this.#tick = setInterval(() => this.#onTick(), TICK_MS);
+    if (this.#inProcess) {
+      // Tracing itself is no reason for Node to go on running.
+      this.#tick.unref();
+      process.on('beforeExit', this.#stopSoon);
+    }
+    try {
+      this.first.offer(this.#startTicks);
+      await this.first.connect();
+    } catch (error) {
+      // After a stop, the agent finds no session to connect to.
+      if (!this.#stopping) this.#fail(error);
+      return this.finished;
+    }
+    if (this.#stopping) return;
+    if (!this.first.closed) this.first.count();
+    const { duration } = this.settings.options;
+    if (duration !== undefined) this.#deadline = setTimeout(this.#stopSoon, duration).unref();
+  }
+
+  #endUnstarted(): void {
+    this.#open();
+    this.first.cancel();
+    this.#end(this.first);
+  }
+
+  #onTick(): void {
+    beat();
+    for (const session of this.#sessions) {
+      if (session.abandoned) void this.#detach(session);
+      session.count();
+      session.serve();
+    }
+    this.#drain();
+    void this.output.file?.flush();
+  }
+
+  #drain(): void {
+    if (!this.output.full) this.#writeBatch();
+  }
+
+  #writeBatch(): void {
+    if (this.#sessions.size > 0) this.output.writeBatch(this.#sessions, this.now());
+  }
+
+  #replan(): Promise<void> {
+    const done = Promise.all([...this.#sessions].map((session) => session.replan()));
+    this.#replanning = done.catch((error) => this.#fail(error));
+    return this.#replanning.then(() => {});
+  }
+
+  async #detach(session: Session): Promise<void> {
+    if (session.detaching) return;
+    try {
+      await session.detach();
+    } catch (error) {
+      this.failure ??= error;
+    }
+    this.#end(session);
+  }
+
+  #end(session: Session): void {
+    if (!this.#sessions.has(session)) return;
+    // The end is later than every record, so its time is read after the rings are.
+    this.#writeBatch();
+    session.noteEnd();
+    this.#writeBatch();
+    this.#callsOfEnded += session.counters.calls;
+    this.#sessions.delete(session);
+    session.close();
+    if (session !== this.first) session.target.close();
+    if (this.#sessions.size === 0) void this.#finish();
+  }
+
+  #fail(error: unknown): void {
+    this.failure ??= error;
+    void this.stop();
+  }
+
+  async #finish(): Promise<void> {
+    this.#stopping = true;
+    clearInterval(this.#tick);
+    clearTimeout(this.#deadline);
+    process.off('beforeExit', this.#stopSoon);
+    this.settings.options.signal?.removeEventListener('abort', this.#stopSoon);
+    this.hooks.close();
+    this.output.feed.end();
+    await this.output.file?.close();
+    unfinished.delete(this);
+    if (unfinished.size === 0) process.off('exit', finishAllAtExit);
+    this.#resolveFinished();
+  }
+}
