@@ -8,7 +8,8 @@ const suffixOf = (pointerSize: 4 | 8) => (pointerSize === 4 ? 'x86' : 'x64');
 export const agentName = (pointerSize: 4 | 8) => `comtrace-agent-${suffixOf(pointerSize)}.dll`;
 export const agentPath = (pointerSize: 4 | 8) => nativeFile(agentName(pointerSize));
 
-const helperPath = (pointerSize: 4 | 8) => nativeFile(`comtrace-helper-${suffixOf(pointerSize)}.exe`);
+const helperPath = (pointerSize: 4 | 8) =>
+  nativeFile(`comtrace-helper-${suffixOf(pointerSize)}.exe`);
 
 /** Loaded late: it is slow to load, and a 64-bit launch has no use for it. */
 function childProcess(): typeof import('node:child_process') {
@@ -41,7 +42,10 @@ export async function runHelper(
   args: string[],
   { input = '', silenceMs, signal }: HelperOptions,
 ): Promise<HelperRun> {
-  const child = childProcess().spawn(helperPath(pointerSize), args, { stdio: ['pipe', 'pipe', 'ignore'], windowsHide: true });
+  const child = childProcess().spawn(helperPath(pointerSize), args, {
+    stdio: ['pipe', 'pipe', 'ignore'],
+    windowsHide: true,
+  });
   let output = '';
   return new Promise<HelperRun>((resolve, reject) => {
     const finish = (status: number | null) => {

@@ -83,7 +83,8 @@ function createSuspended(request: CreationRequest) {
   } catch (error) {
     if (!isWindowsError(error)) throw error;
     const { path } = request;
-    const fail = (code: string, message: string) => new ComtraceError(code, message, { cause: error });
+    const fail = (code: string, message: string) =>
+      new ComtraceError(code, message, { cause: error });
     switch (error.win32) {
       case Win32Error.machineMismatch:
         throw wrongProcessor(path);

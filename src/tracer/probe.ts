@@ -17,7 +17,8 @@ const TOTAL_LIMIT_MS = 12_000;
 const TABLE_LINE = /^table (\S+) (\d+) ([0-9a-f-]{36}) ([0-9a-f-]{36})$/;
 
 /** The helper names a module by its build and its place in the list that it was given. */
-const buildOf = ({ timestamp, size, checksum }: ModuleIdentity) => `${timestamp}:${size}:${checksum}`;
+const buildOf = ({ timestamp, size, checksum }: ModuleIdentity) =>
+  `${timestamp}:${size}:${checksum}`;
 const keyOf = (module: ModuleIdentity) => `${buildOf(module)}:${module.path.toLowerCase()}`;
 
 export async function probe(

@@ -60,7 +60,8 @@ function pidNamed(name: string): number {
   }
   if (matches.length === 1) return only.pid;
   const lines = matches.map(
-    ({ pid, name }) => `\n  ${pid}  ${withProcess(pid, Access.read, native().commandLineOf) ?? name}`,
+    ({ pid, name }) =>
+      `\n  ${pid}  ${withProcess(pid, Access.read, native().commandLineOf) ?? name}`,
   );
   throw new ComtraceError(
     'ERR_AMBIGUOUS_PROCESS',

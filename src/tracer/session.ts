@@ -111,7 +111,8 @@ export class Session {
     this.#questions = new QuestionServer(
       this.channel,
       (question, payload, thread) => this.#answer(question, payload, thread),
-      (error) => this.#complain('QUESTION_UNANSWERED', `the agent got no answer: ${messageOf(error)}`),
+      (error) =>
+        this.#complain('QUESTION_UNANSWERED', `the agent got no answer: ${messageOf(error)}`),
     );
   }
 
@@ -308,6 +309,7 @@ export class Session {
     const count = (this.#warnings.get(code) ?? 0) + 1;
     this.#warnings.set(code, count);
     if (count < MAX_WARNINGS_A_CODE) this.warn(code, message);
-    if (count === MAX_WARNINGS_A_CODE) this.warn(code, `${message} (no more of these are reported)`);
+    if (count === MAX_WARNINGS_A_CODE)
+      this.warn(code, `${message} (no more of these are reported)`);
   }
 }

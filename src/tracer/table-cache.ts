@@ -24,7 +24,11 @@ function cacheFile(module: ModuleIdentity, pointerSize: 4 | 8): string | undefin
   const { COMTRACE_CACHE, LOCALAPPDATA } = process.env;
   const folder = COMTRACE_CACHE ?? (LOCALAPPDATA && join(LOCALAPPDATA, 'comtrace'));
   if (!folder) return undefined;
-  const name = win32.basename(module.path).toLowerCase().replace(/[^\w.-]/g, '_').slice(0, 100);
+  const name = win32
+    .basename(module.path)
+    .toLowerCase()
+    .replace(/[^\w.-]/g, '_')
+    .slice(0, 100);
   const build = [module.timestamp, module.size, module.checksum].map((part) => part.toString(16));
   return join(folder, 'tables', `${name}-${pointerSize * 8}-${build.join('-')}.json`);
 }
@@ -32,7 +36,8 @@ function cacheFile(module: ModuleIdentity, pointerSize: 4 | 8): string | undefin
 /** Some linkers write no timestamp and no checksum, so the file itself is part of the key. */
 function fileStamp({ path }: ModuleIdentity, pointerSize: 4 | 8): string | undefined {
   // A 32-bit process may name by System32 what Windows gives it from SysWOW64.
-  const actual = pointerSize === 4 ? path.replace(/(?<=\\windows\\)system32(?=\\)/i, 'SysWOW64') : path;
+  const actual =
+    pointerSize === 4 ? path.replace(/(?<=\\windows\\)system32(?=\\)/i, 'SysWOW64') : path;
   try {
     const { size, mtimeMs } = statSync(actual);
     return `${size}@${mtimeMs}`;
