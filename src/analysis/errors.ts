@@ -87,7 +87,9 @@ export class ErrorAnalyser {
     this.#loose.clear();
     const groups = new Map<string, FailureGroup>();
     let folded = 0;
-    const ended = this.#stories.flatMap((story) => (story.first ? [{ story, ...story.first }] : []));
+    const ended = this.#stories.flatMap((story) =>
+      story.first ? [{ story, ...story.first }] : [],
+    );
     for (const { story, ...origin } of ended.sort((a, b) => a.time - b.time)) {
       if (story.routine && !this.options.routine) {
         folded += story.count;
@@ -120,7 +122,8 @@ export class ErrorAnalyser {
       const outcome = leave.unfinished || leave.unwound ? 'unfinished' : 'swallowed';
       for (const it of inside.earlier.values()) this.#end(this.#extend(it, leave, outcome));
     }
-    if (hresult) failure ??= { story: this.#story(undefined, leave, 'origin'), origin: leave, count: 1 };
+    if (hresult)
+      failure ??= { story: this.#story(undefined, leave, 'origin'), origin: leave, count: 1 };
 
     if (leave.parent !== null) this.#tellCaller(leave.parent, leave, failure);
     else if (failure && flat) this.#keepLoose(leave, failure);
@@ -226,7 +229,11 @@ export class ErrorAnalyser {
 }
 
 /** A question answered with no, or a method that is not there, unless it made other work fail. */
-function isRoutine(below: Story | undefined, leave: LeaveEvent, outcome: Story['outcome']): boolean {
+function isRoutine(
+  below: Story | undefined,
+  leave: LeaveEvent,
+  outcome: Story['outcome'],
+): boolean {
   if (outcome === 'swallowed' || outcome === 'unfinished') {
     return below?.routine === true || below?.leave.hresult?.value === E_NOTIMPL;
   }

@@ -54,7 +54,10 @@ export class LeakError extends ComtraceError {
       return `\n  ${place ? `${place}: ` : ''}${group.objects.length} ${group.class}: ${group.cause}`;
     });
     const count = report.leaks.length;
-    super('ERR_LEAKS', `${count} COM ${count === 1 ? 'object' : 'objects'} leaked${lines.join('')}`);
+    super(
+      'ERR_LEAKS',
+      `${count} COM ${count === 1 ? 'object' : 'objects'} leaked${lines.join('')}`,
+    );
   }
 }
 
@@ -103,7 +106,10 @@ export async function analyseLeaks(
   return analyser.result(since);
 }
 
-export async function findLeaks(source: TraceSource, options: LeakOptions = {}): Promise<LeakReport> {
+export async function findLeaks(
+  source: TraceSource,
+  options: LeakOptions = {},
+): Promise<LeakReport> {
   const { suppress, history } = options;
   return await analyseLeaks(source, new LeakAnalyser({ suppress, history }), options);
 }
@@ -141,7 +147,8 @@ export function watchLeaks(
     },
     async report(since) {
       const snapshot = since && snapshots.get(since);
-      if (since && !snapshot) throw new UsageError('ERR_OPTION', 'the mark is not from this watcher');
+      if (since && !snapshot)
+        throw new UsageError('ERR_OPTION', 'the mark is not from this watcher');
       await tracer.flush();
       return analyser.result(snapshot);
     },

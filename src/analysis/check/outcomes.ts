@@ -2,8 +2,8 @@
 import { FACILITY_ITF, formatHresult, hresultFromWin32 } from '../../hresult/bits.js';
 import { FIRST_INTERFACE_CODE, nameOf, win32Name } from '../../hresult/names.js';
 import type { LeaveEvent } from '../../trace/events.js';
-import type { Tracked } from '../leaks/tracked.js';
 import { type OpenCall, requestedInterface } from '../leaks/ledger.js';
+import type { Tracked } from '../leaks/tracked.js';
 import { Findings } from './findings.js';
 import { breachOf, isFailure, ownResult, type Rule, type RuleContext } from './rule.js';
 
@@ -68,7 +68,8 @@ export class OutcomeRule implements Rule {
   undecided() {
     return this.#waiting.all().filter(({ breach: { rule, kind, call } }) => {
       const supported =
-        this.#support.get(`${kind?.table} ${call.interface}`) ?? this.#support.get(`${kind?.table}`);
+        this.#support.get(`${kind?.table} ${call.interface}`) ??
+        this.#support.get(`${kind?.table}`);
       this.supportUnknown ||= supported === undefined;
       return supported === (rule === 'error-info-missing');
     });
@@ -106,7 +107,8 @@ export class OutcomeRule implements Rule {
       this.context.findings.add(breachOf(rule, message, call, leave));
     if (isReserved(code) && (!leave.guessed || isFailure(code))) {
       const name = this.#nameOf(code);
-      const fitting = (code & 0xffff) >= FIRST_ACTIVATION_CODE || OLE_INTERFACES.test(leave.interface);
+      const fitting =
+        (code & 0xffff) >= FIRST_ACTIVATION_CODE || OLE_INTERFACES.test(leave.interface);
       if (name !== undefined && fitting) return;
       const meaning = name === undefined ? '' : `, where it means ${name}`;
       const range = `FACILITY_ITF codes below 0x0200 are COM's own${meaning}`;

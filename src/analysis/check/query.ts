@@ -105,7 +105,8 @@ export class QueryRule implements Rule {
       const checkable = !call.parent || call.parent.target?.homemade;
       if (this.#tookInline && checkable && leave.handedOut) answers.unconfirmed = [call, leave];
       const identity = wanted === 'IUnknown' ? addressIn(pointer) : undefined;
-      if (identity && (answers.identity ??= identity) !== identity && !answers.aggregated) {
+      answers.identity ??= identity;
+      if (identity && identity !== answers.identity && !answers.aggregated) {
         report('query-identity', 'gave two different pointers for IUnknown');
       }
     }

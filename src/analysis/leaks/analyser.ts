@@ -84,7 +84,9 @@ export class LeakAnalyser {
     const suspects = new Map<Tracked, Suspect>();
     let suppressed = 0;
     for (const found of findSuspects(this.#ledger, matcher, judge, isPartial)) {
-      const suspect = since ? grown.has(classOf(found.object)) && sinceSnapshot(since, found) : found;
+      const suspect = since
+        ? grown.has(classOf(found.object)) && sinceSnapshot(since, found)
+        : found;
       if (!suspect) continue;
       if (this.#suppress(suspect)) suppressed++;
       else suspects.set(suspect.object, suspect);
@@ -123,7 +125,9 @@ export class LeakAnalyser {
   /** The ids of these objects, and those that they had before a query showed two to be one. */
   withFormerIds(leaks: readonly Leak[]): Set<number> {
     const { objects } = this.#ledger.books;
-    return new Set(leaks.flatMap(({ object }) => [object, ...(objects.get(object)?.formerIds ?? [])]));
+    return new Set(
+      leaks.flatMap(({ object }) => [object, ...(objects.get(object)?.formerIds ?? [])]),
+    );
   }
 
   /** Excuses the references that a pattern names. True if that leaves nothing to report. */

@@ -20,7 +20,9 @@ export class Blamer {
   ) {}
 
   sitesOf({ object, references }: Suspect): LeakSite[] {
-    const ranked = references.toSorted((a, b) => this.#guilt(b) - this.#guilt(a) || b.left - a.left);
+    const ranked = references.toSorted(
+      (a, b) => this.#guilt(b) - this.#guilt(a) || b.left - a.left,
+    );
     const sites = new Map<string, LeakSite>();
     for (const reference of ranked) {
       const { site, count, left } = reference;
@@ -88,7 +90,9 @@ export class Blamer {
   #findPlaces(site: Site, onCallee: boolean): Place[] {
     const { stack, within, between } = site;
     const kind = site.kind as LeakSite['kind'];
-    const span = between && { between: between.map((it) => this.#describe(it)) as [string, string] };
+    const span = between && {
+      between: between.map((it) => this.#describe(it)) as [string, string],
+    };
     const at = (index: number, call: string): Place => {
       return { ...locationOf(stack?.[index]), kind, call, ...span, ...(stack && { stack }) };
     };

@@ -1,6 +1,6 @@
 /** The live objects, and the moves of references between their accounts. */
 import type { CreateEvent, IdentifyEvent } from '../../trace/events.js';
-import { Account } from './account.js';
+import type { Account } from './account.js';
 import { Lessons } from './lessons.js';
 import type { Site } from './sites.js';
 import { type Kind, Tracked } from './tracked.js';

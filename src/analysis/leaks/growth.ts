@@ -63,7 +63,8 @@ export function sinceSnapshot(before: Snapshot, { object, references }: Suspect)
   for (const reference of recent.toSorted((a, b) => b.last - a.last)) {
     reference.left = Math.max(0, Math.min(reference.left, gained));
     gained -= reference.left;
-    if (reference.verdict === 'kept' || reference.verdict === 'owned') reference.verdict = 'accused';
+    if (reference.verdict === 'kept' || reference.verdict === 'owned')
+      reference.verdict = 'accused';
   }
   return recent.some(({ left }) => left > 0) ? { object, references: recent } : null;
 }

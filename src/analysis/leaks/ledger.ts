@@ -276,7 +276,7 @@ export class Ledger {
       stack: enter.stack,
       module: enter.slot < 0 ? `${enter.interface}.dll` : target?.kind.module,
       passed,
-      callback: target !== undefined && target.homemade && !target.factory,
+      callback: target?.homemade === true && !target.factory,
     };
   }
 

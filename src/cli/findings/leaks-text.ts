@@ -74,7 +74,8 @@ function* groupLines(group: LeakGroup, leak: Leak, options: LeakTextOptions): Ge
   const size = `${counted(group.objects.length, 'object')}, ${counted(group.outstanding, 'reference')}`;
   const what = `${bold(printable(group.class))} (${size}): ${printable(group.cause)}`;
   yield `${bold(prefix(group.site ?? {}))}${label}: ${what}`;
-  const holders = leak.heldBy.length > 0 ? `; #${leak.object} is held by ${idsOf(leak.heldBy)}` : '';
+  const holders =
+    leak.heldBy.length > 0 ? `; #${leak.object} is held by ${idsOf(leak.heldBy)}` : '';
   yield dim(`    ${idsOf(group.objects)}, from ${printable(leak.obtainedBy)}${holders}`);
   if (leak.doubts) yield dim(`    ${leak.doubts.map((doubt) => DOUBTS[doubt]).join('; ')}`);
   const sites = group.kind === 'held' || leak.doubts ? [] : leak.sites.slice(0, SITES_SHOWN);
@@ -125,7 +126,9 @@ export function* leakLines(report: LeakReport, options: LeakTextOptions): Genera
   const rings = report.cycles.slice(0, IDS_SHOWN).map((ring) => {
     const members = ring.slice(0, IDS_SHOWN).map((id) => `#${id} ${byId.get(id)?.class}`);
     const verb = ring.length === 1 ? 'holds itself' : 'hold one another';
-    return printable(`  cycle: ${members.join(', ')}${ring.length > IDS_SHOWN ? ', …' : ''} ${verb}`);
+    return printable(
+      `  cycle: ${members.join(', ')}${ring.length > IDS_SHOWN ? ', …' : ''} ${verb}`,
+    );
   });
   for (const kind of ['root', 'cycle', 'held'] as const) {
     const groups = report.groups.filter((group) => group.kind === kind);

@@ -8,6 +8,8 @@ export interface SuppressionOptions {
 
 export function addSuppressionOptions(command: Command): Command {
   return command
-    .addOption(repeatedOption('--suppress <pattern>', 'leave out what matches, as in class:Msxml2.*'))
+    .addOption(
+      repeatedOption('--suppress <pattern>', 'leave out what matches, as in class:Msxml2.*'),
+    )
     .addOption(repeatedOption('--suppressions <file>', 'a file of such patterns, one a line'));
 }

@@ -27,7 +27,9 @@ export function inFunction(location: SourceLocation): string {
 }
 
 export function stackLines(stack: Stack | undefined, indent: string): string[] {
-  return (stack ?? []).map((frame) => `${indent}${place(frame) || frame.address}${inFunction(frame)}`);
+  return (stack ?? []).map(
+    (frame) => `${indent}${place(frame) || frame.address}${inFunction(frame)}`,
+  );
 }
 
 export function counted(count: number, noun: string): string {
