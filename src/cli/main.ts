@@ -1,7 +1,4 @@
-#!/usr/bin/env node
-import { CommanderError } from 'commander';
-import { ComtraceError } from '../errors.js';
-import { ExitStatus, exitStatusOf } from './exit-status.js';
+import { ExitStatus, reportFailure } from './exit-status.js';
 import { createProgram } from './program.js';
 import { repairStandardStreams, setMessageFormat, stderr, stdout, tell } from './terminal.js';
 
@@ -11,21 +8,6 @@ function asksForJson(args: string[]): boolean {
   return own.some(
     (arg, i) => arg === '--format=json' || `${arg} ${own[i + 1]}` === '--format json',
   );
-}
-
-function reportFailure(error: unknown): number {
-  if (error instanceof CommanderError) {
-    if (error.exitCode === 0) return 0;
-    // With no command, the help has been printed and says it all.
-    if (error.code !== 'commander.help') {
-      tell('error', 'ERR_USAGE', error.message.replace(/^error: /, '').replaceAll('\n', ' '));
-    }
-    return ExitStatus.misuse;
-  }
-  const code = error instanceof ComtraceError ? error.code : 'ERR_UNEXPECTED';
-  tell('error', code, error instanceof Error ? error.message : String(error));
-  if (process.env.COMTRACE_DEBUG && error instanceof Error) stderr.line(error.stack);
-  return exitStatusOf(error);
 }
 
 async function exit(): Promise<never> {
@@ -60,4 +42,4 @@ async function main(args: string[]): Promise<void> {
   await exit();
 }
 
-await main(process.argv.slice(2));
+void main(process.argv.slice(2));

@@ -20,12 +20,19 @@ export function repeatedOption(flags: string, description: string): Option {
   ]);
 }
 
-/** Reads `250ms`, `3s`, `1.5m` or `2h` as milliseconds. A bare number is seconds. */
-export function parseDuration(text: string): number {
+/** Reads `0`, `250ms`, `3s`, `1.5m` or `2h` as milliseconds. A bare number is seconds. */
+export function parseTime(text: string): number {
   const [, number, unit = 's'] = /^(\d+(?:\.\d+)?|\.\d+)\s*(ms|s|m|h)?$/i.exec(text.trim()) ?? [];
   const milliseconds = Number(number) * (MILLISECONDS_IN[unit.toLowerCase()] ?? Number.NaN);
-  if (!(milliseconds > 0)) throw new InvalidArgumentError('Give a time such as 500ms, 3s or 2m.');
-  if (milliseconds > LONGEST_DURATION_MS) throw new InvalidArgumentError('The most is 596h.');
+  if (!(milliseconds >= 0)) throw new InvalidArgumentError('Give a time such as 500ms, 3s or 2m.');
+  return milliseconds;
+}
+
+export function parseDuration(text: string): number {
+  const milliseconds = parseTime(text);
+  if (milliseconds === 0 || milliseconds > LONGEST_DURATION_MS) {
+    throw new InvalidArgumentError('Give a time above 0 and up to 596h.');
+  }
   return milliseconds;
 }
 

@@ -2,7 +2,11 @@ import { writeSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import picocolors from 'picocolors';
+import { jsonLine } from '../output/json.js';
+import { escapeText as printable } from '../output/text-escape.js';
 import { descriptorSender, type Send, Writer } from './writer.js';
+
+export { printable };
 
 export type Colors = ReturnType<typeof picocolors.createColors>;
 
@@ -25,14 +29,6 @@ function consoleSender(name: StreamName): Send {
     new Promise((resolve, reject) => {
       process[name].write(text, (error) => (error ? reject(error) : resolve()));
     });
-}
-
-/** Keeps control characters, which a traced program chooses, from acting on the terminal. */
-export function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
 }
 
 /** Standard output or standard error. */
@@ -71,8 +67,7 @@ export class Output extends Writer {
 
   /** One object on one line. A bigint becomes a string. */
   json(value: object): void {
-    const text = JSON.stringify(value, (_, item) => (typeof item === 'bigint' ? `${item}` : item));
-    this.line(printable(text));
+    this.write(jsonLine(value));
   }
 
   /** Shows a line that the next write replaces. Only a terminal gets it. */

@@ -1,3 +1,35 @@
 import type { Command } from 'commander';
+import { examples } from '../options.js';
+import type { AttachFlags } from '../tracing/attach.js';
+import { addTracingOptions } from '../tracing/flags.js';
+import { ranUnderWine } from '../windows.js';
 
-export function register(_program: Command): void {}
+async function attach(target: string, flags: AttachFlags): Promise<void> {
+  const { checkFlags } = await import('../tracing/set-up.js');
+  checkFlags(flags);
+  if (await ranUnderWine()) return;
+  const { attachTo } = await import('../tracing/attach.js');
+  await attachTo(target, flags);
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('attach')
+    .summary('trace a program that is already running')
+    .description('Trace a program that is already running. Ctrl+C detaches, and leaves it running.')
+    .argument('<process>', 'its id or its name, as comtrace ps lists them');
+  addTracingOptions(command)
+    .option(
+      '--no-probe',
+      "do not create the target's classes in a helper process, which is how calls on objects " +
+        'older than the attach are found',
+    )
+    .addHelpText(
+      'after',
+      examples(
+        ['comtrace attach excel.exe --failed', 'print the calls that fail, until Ctrl+C'],
+        ['comtrace attach 4312 --duration 10s -o slow.comtrace', 'record ten seconds'],
+      ),
+    )
+    .action(attach);
+}

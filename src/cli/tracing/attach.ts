@@ -1,0 +1,36 @@
+import { formatCount } from '../../output/text-values.js';
+import type { Tracer } from '../../tracer/public.js';
+import { stdout, tell } from '../terminal.js';
+import type { TracingFlags } from './flags.js';
+import { follow } from './follow.js';
+import { interruption } from './interrupt.js';
+import { setUp } from './set-up.js';
+
+export interface AttachFlags extends TracingFlags {
+  probe: boolean;
+}
+
+function announce({ pid, pointerSize, coverage }: Tracer, flags: AttachFlags): void {
+  const classes = coverage?.classes ?? 0;
+  const covered = `${formatCount(classes)} ${classes === 1 ? 'class' : 'classes'} covered`;
+  const until = flags.duration === undefined ? '. Ctrl+C detaches' : '';
+  tell(
+    'info',
+    'ATTACHED',
+    `attached to process ${pid} (${pointerSize * 8}-bit), ${covered}${until}`,
+  );
+}
+
+export async function attachTo(target: string, flags: AttachFlags): Promise<void> {
+  const { options, equip } = await setUp(flags);
+  const process = /^\d+$/.test(target) ? Number(target) : target;
+  const { attach } = await import('../../tracer/public.js');
+  const tracer = await attach(process, { ...options, probe: flags.probe });
+  void interruption().then(() => tracer.detach());
+  try {
+    await equip(tracer);
+    await follow(tracer, flags, stdout, () => announce(tracer, flags));
+  } finally {
+    await tracer.detach();
+  }
+}

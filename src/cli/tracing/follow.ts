@@ -1,0 +1,130 @@
+/** Follows a tracer to its end: prints its calls, or shows how a recording is going. */
+import {
+  formatCount,
+  formatDuration,
+  formatHresult,
+  formatLoss,
+} from '../../output/text-values.js';
+import type { EndEvent } from '../../trace/events.js';
+import type { Tracer } from '../../tracer/public.js';
+import { type Output, stderr, tell } from '../terminal.js';
+import type { TracingFlags } from './flags.js';
+
+/** A call that has not returned after this much silence gets its opening line. */
+const IDLE_MS = 100;
+const STATUS_INTERVAL_MS = 500;
+
+function formatBytes(bytes: number): string {
+  if (bytes < 1e6) return `${Math.ceil(bytes / 1e3)} kB`;
+  return bytes < 1e9 ? `${(bytes / 1e6).toFixed(1)} MB` : `${(bytes / 1e9).toFixed(2)} GB`;
+}
+
+function calls(count: number): string {
+  return `${formatCount(count)} ${count === 1 ? 'call' : 'calls'}`;
+}
+
+/** Gives the number of calls that failed. */
+async function print(tracer: Tracer, flags: TracingFlags, output: Output): Promise<number> {
+  const batches = tracer.batches();
+  const { createFormatter } = await import('../../output/formatter.js');
+  const { callFailed } = await import('../../trace/outcome.js');
+  const { format, times } = flags;
+  const formatter = createFormatter(format, { color: output.color, live: true, times });
+  const idle = setTimeout(() => output.write(formatter.flush()), IDLE_MS);
+  let failures = 0;
+  try {
+    for await (const events of batches) {
+      if (output.closed) {
+        // With no reader, tracing would slow the target for nothing.
+        void tracer.detach();
+        continue;
+      }
+      for (const event of events) if (event.type === 'leave' && callFailed(event)) failures++;
+      output.write(formatter.format(events));
+      await output.drain();
+      idle.refresh();
+    }
+  } finally {
+    clearTimeout(idle);
+    output.write(formatter.flush());
+    await output.flush();
+  }
+  return failures;
+}
+
+function showStatus(tracer: Tracer): () => void {
+  let last = { calls: 0, at: performance.now() };
+  const timer = setInterval(() => {
+    const now = { ...tracer.recorded, at: performance.now() };
+    const rate = Math.round(((now.calls - last.calls) * 1000) / (now.at - last.at));
+    last = now;
+    stderr.status(
+      `recording: ${calls(now.calls)}, ${formatCount(rate)}/s, ${formatBytes(now.bytes)}`,
+    );
+  }, STATUS_INTERVAL_MS);
+  return () => {
+    clearInterval(timer);
+    stderr.clearStatus();
+  };
+}
+
+function warnOfEnd({ pid, reason, exception }: EndEvent): void {
+  if (reason === 'crash') {
+    const cause = exception ? ` with ${formatHresult(exception)}` : '';
+    tell('warning', 'TARGET_CRASHED', `process ${pid} crashed${cause}`);
+  } else if (reason === 'abandoned') {
+    const message = `process ${pid} went on untraced, because the tracer did not answer`;
+    tell('warning', 'TRACE_ABANDONED', message);
+  }
+}
+
+/** What would be a line of the printed trace is told on standard error instead. */
+async function record(tracer: Tracer, flags: TracingFlags): Promise<void> {
+  tracer.on('warning', ({ code, message }) => tell('warning', code, message));
+  tracer.on('end', warnOfEnd);
+  const wanted = stderr.isTerminal && !flags.quiet && flags.format === 'text';
+  const hideStatus = wanted ? showStatus(tracer) : undefined;
+  try {
+    await tracer.wait();
+  } finally {
+    hideStatus?.();
+  }
+}
+
+export async function follow(
+  tracer: Tracer,
+  flags: TracingFlags,
+  output: Output,
+  onStart?: () => void,
+): Promise<void> {
+  const lost = { calls: 0, records: 0 };
+  tracer.on('lost', (event) => {
+    lost.calls += event.calls;
+    lost.records += event.records;
+  });
+  const file = flags.output;
+  const finished = file === undefined ? print(tracer, flags, output) : record(tracer, flags);
+  let began = 0;
+  const started = tracer.start().then(() => {
+    began = performance.now();
+    onStart?.();
+  });
+  const [failures] = await Promise.all([finished, started]);
+  await tracer.wait();
+
+  // Printed JSON is the events and nothing else.
+  if (file === undefined && (flags.format === 'json' || output.closed)) return;
+  if (lost.calls + lost.records > 0) tell('warning', 'RECORDS_LOST', formatLoss(lost));
+  if (flags.quiet) return;
+  const duration = Math.round((performance.now() - began) * 1e6);
+  const { recorded } = tracer;
+  if (flags.format === 'json') {
+    stderr.json({ type: 'summary', file, ...recorded, lost: lost.calls, duration });
+    return;
+  }
+  const outcome =
+    file === undefined
+      ? `${formatCount(failures ?? 0)} failed`
+      : `saved in ${file} (${formatBytes(recorded.bytes)})`;
+  tell('info', 'SUMMARY', `${calls(recorded.calls)} in ${formatDuration(duration)}, ${outcome}`);
+}
