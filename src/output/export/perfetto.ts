@@ -1,0 +1,91 @@
+/** Trace event JSON, which Perfetto and chrome://tracing open. Its times are microseconds. */
+import type { EnterEvent, LeaveEvent, TraceEvent } from '../../trace/events.js';
+import { callFailed } from '../../trace/outcome.js';
+import { callName, hresultName, marksOf, programName } from '../call-summary.js';
+import { type Exporter, toJson } from './exporter.js';
+
+const OPENING = '{"displayTimeUnit":"ns","traceEvents":[';
+
+export class PerfettoExporter implements Exporter {
+  readonly #open = new Map<number, EnterEvent>();
+  readonly #namedThreads = new Set<string>();
+  readonly #liveObjects = new Map<number, number>();
+  #separator = `${OPENING}\n`;
+
+  add(event: TraceEvent): string {
+    const { pid } = event;
+    const ts = event.time / 1000;
+    switch (event.type) {
+      case 'enter':
+        this.#open.set(event.id, event);
+        return this.#nameThread(pid, event.thread);
+      case 'leave':
+        return this.#slice(event);
+      case 'start': {
+        const args = { name: programName(event.program) };
+        return this.#entry({ ph: 'M', name: 'process_name', pid, tid: 0, ts, args });
+      }
+      case 'create':
+        return this.#countObjects(pid, ts, 1);
+      case 'destroy':
+      case 'merge':
+        return this.#countObjects(pid, ts, -1);
+      case 'lost':
+      case 'warning':
+      case 'end':
+        return this.#entry({ ph: 'i', s: 'p', name: event.type, pid, tid: 0, ts, args: event });
+      default:
+        return '';
+    }
+  }
+
+  end(): string {
+    return `${this.#separator === ',\n' ? '\n' : OPENING}]}\n`;
+  }
+
+  #entry(entry: object): string {
+    const text = this.#separator + toJson(entry);
+    this.#separator = ',\n';
+    return text;
+  }
+
+  #nameThread(pid: number, tid: number): string {
+    const key = `${pid}:${tid}`;
+    if (this.#namedThreads.has(key)) return '';
+    this.#namedThreads.add(key);
+    const args = { name: `thread ${tid}` };
+    return this.#entry({ ph: 'M', name: 'thread_name', pid, tid, ts: 0, args });
+  }
+
+  #countObjects(pid: number, ts: number, change: number): string {
+    const live = (this.#liveObjects.get(pid) ?? 0) + change;
+    this.#liveObjects.set(pid, live);
+    return this.#entry({ ph: 'C', name: 'COM objects', pid, tid: 0, ts, args: { live } });
+  }
+
+  #slice(leave: LeaveEvent): string {
+    const enter = this.#open.get(leave.id);
+    this.#open.delete(leave.id);
+    const marks = marksOf(leave);
+    return this.#entry({
+      ph: 'X',
+      name: callName(leave),
+      cat: callFailed(leave) ? 'com,failed' : 'com',
+      pid: leave.pid,
+      tid: leave.thread,
+      ts: (leave.time - leave.duration) / 1000,
+      dur: leave.duration / 1000,
+      args: {
+        id: leave.id,
+        object: leave.object || undefined,
+        invoke: leave.invoke,
+        args: enter?.args,
+        out: leave.out,
+        result: leave.result,
+        hresult: leave.hresult && hresultName(leave.hresult),
+        error: leave.error,
+        marks: marks.length > 0 ? marks : undefined,
+      },
+    });
+  }
+}
