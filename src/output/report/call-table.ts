@@ -1,0 +1,131 @@
+import type { EnterEvent, ErrorDetails, HresultValue, LeaveEvent } from '../../trace/events.js';
+import { callFailed } from '../../trace/outcome.js';
+import { formatValue } from '../../trace/values/format.js';
+import { callName, hresultName } from '../call-summary.js';
+import { escapeText } from '../text-escape.js';
+import { type Columns, cell, Grouping, GrowingTable, NONE } from './columns.js';
+import { CALLS, CallFlag, type Limits, type Method, type Thread } from './data.js';
+import type { ObjectTable } from './object-table.js';
+import { Pool, type StackPool, type TextPool } from './pools.js';
+
+function labelled(name: string | null | undefined, text: string): string {
+  return name ? `${escapeText(name)}: ${text}` : text;
+}
+
+function argumentItems({ args, argNames }: EnterEvent): string[] {
+  if (Array.isArray(args)) return args.map((arg, at) => labelled(argNames?.[at], formatValue(arg)));
+  return Object.entries(args).map(([name, arg]) => labelled(name, formatValue(arg)));
+}
+
+function outputItems({ result, out, member }: LeaveEvent): string[] {
+  const items = Object.entries(out).map(([name, value]) =>
+    labelled(member !== undefined && name === 'result' ? null : name, formatValue(value)),
+  );
+  return result === undefined ? items : [formatValue(result), ...items];
+}
+
+function errorItems({ records = [], hresult, ...fields }: ErrorDetails): string[] {
+  return [
+    ...Object.entries(fields).map(([name, value]) => labelled(name, formatValue(value ?? null))),
+    ...(hresult ? [labelled('hresult', escapeText(hresultName(hresult)))] : []),
+    ...records.map((record, at) => labelled(`record${at + 1}`, errorItems(record).join(', '))),
+  ];
+}
+
+function flagsOf(leave: LeaveEvent): number {
+  return (
+    (callFailed(leave) ? CallFlag.failed : 0) |
+    (leave.proxy ? CallFlag.proxy : 0) |
+    (leave.changed ? CallFlag.changed : 0) |
+    (leave.skipped ? CallFlag.skipped : 0) |
+    (leave.unwound ? CallFlag.unwound : 0) |
+    (leave.unfinished ? CallFlag.unfinished : 0) |
+    (leave.valuesLost ? CallFlag.valuesLost : 0) |
+    (leave.guessed ? CallFlag.guessed : 0)
+  );
+}
+
+function methodOf(call: EnterEvent): Method {
+  const { iid, method, slot, member, invoke } = call;
+  return { name: callName(call), interface: call.interface, iid, method, slot, member, invoke };
+}
+
+/** The calls of the timeline and the tree. */
+export class CallTable {
+  readonly methods = new Pool<Method>();
+  readonly hresults = new Pool<HresultValue>();
+  readonly threads = new Pool<Thread>();
+  /** The calls that did not fit, and when the first of them began. */
+  readonly leftOut = { calls: 0, from: 0 };
+
+  readonly #table = new GrowingTable(CALLS);
+  readonly #parents: number[] = [];
+  readonly #open = new Map<number, number>();
+
+  constructor(
+    private readonly texts: TextPool,
+    private readonly stacks: StackPool,
+    private readonly limits: Limits,
+  ) {}
+
+  enter(enter: EnterEvent): void {
+    if (this.#table.length >= this.limits.calls || this.texts.characters > this.limits.characters) {
+      if (this.leftOut.calls++ === 0) this.leftOut.from = enter.time;
+      return;
+    }
+    const row = this.#table.addRow();
+    const { columns } = this.#table;
+    const { pid, thread, iid, slot, method, invoke, member } = enter;
+    const parent = this.#open.get(enter.parent ?? NONE) ?? NONE;
+    const methodKey = `${iid}${enter.interface} ${slot}${method} ${invoke} ${member}`;
+    this.#open.set(enter.id, row);
+    this.#parents.push(parent);
+    columns.id[row] = enter.id;
+    columns.start[row] = Math.round(enter.time);
+    columns.depth[row] = cell(columns.depth, parent) + 1;
+    columns.thread[row] = this.threads.numberOf(`${pid} ${thread}`, () => ({ pid, id: thread }));
+    columns.method[row] = this.methods.numberOf(methodKey, () => methodOf(enter));
+    columns.args[row] = this.texts.addItems(argumentItems(enter));
+    columns.stack[row] = this.stacks.add(enter.stack);
+  }
+
+  leave(leave: LeaveEvent, objects: ObjectTable): void {
+    const row = this.#open.get(leave.id);
+    if (row === undefined) return;
+    this.#open.delete(leave.id);
+    const { columns } = this.#table;
+    const { hresult, error } = leave;
+    // Rounded as its start is, so that an inner call never outlasts its parent.
+    columns.duration[row] = Math.round(leave.time) - cell(columns.start, row);
+    columns.object[row] = objects.rowOf(leave.object);
+    columns.hresult[row] = hresult
+      ? this.hresults.numberOf(hresult.value + hresult.name, () => hresult)
+      : NONE;
+    columns.out[row] = this.texts.addItems(outputItems(leave));
+    columns.error[row] = error ? this.texts.addItems(errorItems(error)) : NONE;
+    columns.flags[row] = flagsOf(leave);
+    if (leave.stack) columns.stack[row] = this.stacks.add(leave.stack);
+  }
+
+  finish(objects: ObjectTable): Columns<typeof CALLS> {
+    const calls = this.#table.rows(this.#treeOrder());
+    calls.object.set(calls.object.map((object) => objects.wholeOf(object)));
+    return calls;
+  }
+
+  /** Outermost calls by time, each followed by the calls inside it. */
+  #treeOrder(): Int32Array {
+    const { start, duration } = this.#table.columns;
+    const children = new Grouping(this.#parents, this.#table.length);
+    // A trace of failures alone has a call after those inside it.
+    const pending = [...children.rowsOf(NONE)]
+      .sort((a, b) => cell(start, a) - cell(start, b) || cell(duration, b) - cell(duration, a))
+      .reverse();
+    const order = new Int32Array(this.#table.length);
+    for (let at = 0, row = pending.pop(); row !== undefined; row = pending.pop()) {
+      order[at++] = row;
+      for (const child of children.rowsOf(row).reverse()) pending.push(child);
+    }
+    return order;
+  }
+}
