@@ -30,8 +30,8 @@ function traceValues(arch, ...flags) {
 }
 
 describeEachArch('values', (arch) => {
-  let run;
-  let calls;
+  let run = { events: [], file: '' };
+  let calls = [];
   const all = (method, label) =>
     calls.filter(
       (call) => (call.member ?? call.method) === method && (!label || call.args.label === label),
