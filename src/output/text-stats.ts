@@ -1,7 +1,7 @@
 import type { MethodStats } from '../analysis/stats.js';
 import { escapeText } from './text-escape.js';
 import { type Column, formatTable } from './text-table.js';
-import { formatCount, formatDuration } from './text-values.js';
+import { counted, formatCount, formatDuration } from './text-values.js';
 
 const COLUMNS: Column[] = [
   ...['calls', 'failures', 'total', 'self', 'mean', 'max'].map(
@@ -29,7 +29,7 @@ export function formatStats(shown: readonly MethodStats[], all: readonly MethodS
     nameOf(row),
   ]);
   const counts = [formatCount(sum('calls')), formatCount(sum('failures'))];
-  const label = `in all, over ${formatCount(all.length)} method(s)`;
+  const label = `in all, over ${counted(all.length, 'method')}`;
   return formatTable(COLUMNS, [
     ...rows,
     [...counts, '', formatDuration(sum('selfTime')), '', '', label],

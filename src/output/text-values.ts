@@ -23,6 +23,10 @@ export function formatCount(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
 }
 
+export function counted(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
 export function formatHresult({ value, name }: HresultValue): string {
   return name === undefined ? value : `${escapeText(name)} (${value})`;
 }
@@ -36,6 +40,6 @@ export function formatFrame(frame: StackFrame): string {
 }
 
 export function formatLoss({ calls, records }: Pick<LostEvent, 'calls' | 'records'>): string {
-  const others = records > 0 ? ` and ${formatCount(records)} other record(s)` : '';
-  return `${formatCount(calls)} call(s)${others} were dropped`;
+  const others = records > 0 ? ` and ${counted(records, 'other record')}` : '';
+  return `${counted(calls, 'call')}${others} ${calls === 1 && !others ? 'was' : 'were'} dropped`;
 }

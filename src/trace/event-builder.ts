@@ -25,7 +25,7 @@ function leaveWithHresult(call: Call, record: CallRecord, out: Values): LeaveEve
     method: site.method,
     slot: site.slot,
     duration: record.time - call.time,
-    hresult: site.hresult(record.result),
+    hresult: site.outcome(record.result),
     out,
   };
 }

@@ -31,6 +31,13 @@ export class SiteTable {
     this.#code = code;
   }
 
+  /** The tracer notes a signature for all that it plans, if only to say that it knows little. */
+  isComplete(site: number): boolean {
+    const definition = this.definitions.get(site);
+    if (definition?.kind === 'method-site') return this.interfaces.has(definition.iid);
+    return definition !== undefined && this.functions.has(definition.function);
+  }
+
   describe(site: number): SiteDescription | undefined {
     const definition = this.definitions.get(site);
     if (!definition) return undefined;

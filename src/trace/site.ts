@@ -1,3 +1,4 @@
+import { formatHresult } from '../hresult/bits.js';
 import { LeaveFlag } from '../protocol/records.js';
 import type { Definitions, InterfaceSignature, Method } from '../types/model.js';
 import type { HresultValue } from './events.js';
@@ -22,6 +23,10 @@ function resultKind({ slot, signature }: SiteDescription): Site['returns'] {
   if (slot >= 0 && slot < IUNKNOWN_METHODS.length) return slot === 0 ? 'hresult' : 'other';
   if (!signature || signature.unknownSignature) return 'guessed';
   return signature.returns.kind === 'hresult' ? 'hresult' : 'other';
+}
+
+function resemblesHresult(result: number): boolean {
+  return result === 0 || result === 1 || result >>> 28 === 0x8 || result >>> 28 === 0xc;
 }
 
 /** A method of an interface, or a function, in one process: all that its calls have in common. */
@@ -81,6 +86,12 @@ export class Site {
       this.#results.set(result, described);
     }
     return described;
+  }
+
+  /** What a call gave. A guessed result is named only if it looks like an HRESULT. */
+  outcome(result: number): HresultValue {
+    if (this.returns !== 'guessed' || resemblesHresult(result)) return this.hresult(result);
+    return Object.freeze({ value: formatHresult(result) });
   }
 
   /** Whether the call gave a failing HRESULT, or was left by an exception. */

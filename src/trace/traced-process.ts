@@ -213,13 +213,15 @@ export class TracedProcess {
 
   #makeSite(number: number): Site {
     const description = this.#siteTable.describe(number);
+    if (!this.#siteTable.isComplete(number)) {
+      const message = 'the names and values of some methods are missing from the trace';
+      this.warnOnce(this.#timeline.latestTicks, 'TRACE_DAMAGED', message);
+    }
     if (description) {
       const site = new Site(description, this.pid, this.#timeline.siteCount++, this.names);
       this.#sites[number] = site;
       return site;
     }
-    const message = 'the names of some methods are missing from the trace, and are shown as ?';
-    this.warnOnce(this.#timeline.latestTicks, 'TRACE_DAMAGED', message);
     this.#unknownSite ??= new Site(UNKNOWN_SITE, this.pid, this.#timeline.siteCount++, this.names);
     return this.#unknownSite;
   }

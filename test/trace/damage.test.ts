@@ -153,9 +153,7 @@ describe('a damaged trace', () => {
 
   test('warns of any whole chunk that is missing, or else does not need it', () => {
     const whole = JSON.stringify(finished(decode(bytes)));
-    for (const { start, length, kind } of chunksOf(bytes).slice(0, 14)) {
-      if (kind === ChunkKind.Note && bytes.subarray(start, start + 50).includes('interface'))
-        continue;
+    for (const { start, length } of chunksOf(bytes).slice(0, 14)) {
       const rest = bytes.subarray(start + CHUNK_HEADER_BYTES + length);
       const events = decode(Buffer.concat([bytes.subarray(0, start), rest]));
       expect(finished(events).length).toBeGreaterThan(CALLS - 1000);

@@ -58,6 +58,8 @@ describe('calls', () => {
 
   test('a count is a result, an unknown method is guessed, and an unwound call has neither', () => {
     const trace = new SyntheticTrace();
+    const unnamed = { iid: IID_OTHER, name: IID_OTHER, methods: WIDGET.methods.slice(0, 3) };
+    trace.main.note({ note: 'interface', signature: { ...WIDGET, ...unnamed, open: true } });
     trace.main.site(200, 7, IID_OTHER).site(201, 2, IID_OTHER);
     trace
       .thread()

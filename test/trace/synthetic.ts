@@ -290,3 +290,9 @@ export function addLoop(stream, thread, first, count) {
     );
   }
 }
+
+export async function collect(iterable) {
+  const items = [];
+  for await (const item of iterable) items.push(item);
+  return items;
+}

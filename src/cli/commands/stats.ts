@@ -28,7 +28,7 @@ interface StatsOptions extends SelectionOptions {
 async function stats(file: string, options: StatsOptions): Promise<void> {
   const { readStats } = await import('../../analysis/stats.js');
   const { formatStats } = await import('../../output/text-stats.js');
-  const { formatLoss } = await import('../../output/text-values.js');
+  const { counted, formatLoss } = await import('../../output/text-values.js');
   const lost = { calls: 0, records: 0 };
   let warnings = 0;
   const onTrouble = (event: WarningEvent | LostEvent) => {
@@ -44,8 +44,8 @@ async function stats(file: string, options: StatsOptions): Promise<void> {
     meter.end,
   );
   if (warnings > MAX_WARNINGS) {
-    const more = warnings - MAX_WARNINGS;
-    tell('warning', 'MORE_WARNINGS', `${more} more warning(s); comtrace show prints them all`);
+    const more = counted(warnings - MAX_WARNINGS, 'more warning');
+    tell('warning', 'MORE_WARNINGS', `${more}; comtrace show prints them all`);
   }
   if (lost.calls > 0) tell('warning', 'CALLS_LOST', `${formatLoss(lost)}, and are not counted`);
 
