@@ -48,6 +48,7 @@ enum class ValueTag : uint8_t {
   Invocation = 0xE0,
   Named = 0xE1,
   Position = 0xE2,
+  Identity = 0xE3,
 };
 
 // The first four are IDispatch's own.
@@ -70,6 +71,10 @@ enum class ErrorField : uint8_t {
   Argument = 7,
   Number = 8,
   Record = 9,
+  // There is an error object, though it may say nothing.
+  Object = 10,
+  // The answer of ISupportErrorInfo: 0 or 1.
+  Supported = 11,
 };
 
 // A capture program is: CaptureProgram, ParameterPlan[], CaptureNode[], GUID[], members.
@@ -129,6 +134,8 @@ enum class ParameterFlag : uint8_t {
   HoldsPointer = 8,
   HoldsVariant = 16,
   Signed = 32,
+  // QueryInterface's result, which COM's rules say must be null after a failure.
+  Queried = 64,
 };
 
 struct ParameterPlan {

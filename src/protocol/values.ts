@@ -40,6 +40,7 @@ export const ValueTag = {
   Invocation: 0xe0,
   Named: 0xe1,
   Position: 0xe2,
+  Identity: 0xe3,
 } as const;
 
 export const InvocationFlag = {
@@ -61,6 +62,8 @@ export const ErrorField = {
   Argument: 7,
   Number: 8,
   Record: 9,
+  Object: 10,
+  Supported: 11,
 } as const;
 
 export const ProgramKind = {
@@ -94,6 +97,7 @@ export const ParameterFlag = {
   HoldsPointer: 8,
   HoldsVariant: 16,
   Signed: 32,
+  Queried: 64,
 } as const;
 
 export const CaptureOp = {

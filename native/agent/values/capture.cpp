@@ -137,8 +137,13 @@ void walkOutputs(Walker& walker) {
   if (program->resultNode != 0) walkResult(walker);
   for (const ParameterPlan& parameter : program) {
     if (!has(parameter, ParameterFlag::Out)) continue;
+    const bool queried = has(parameter, ParameterFlag::Queried);
+    walker.setQueried(queried);
+    const void* left = nullptr;
     if (written(call, parameter, outcome)) {
       walkParameter(walker, parameter);
+    } else if (queried && read(reinterpret_cast<Place>(call.words[parameter.word]), left)) {
+      walker.out().address(left);
     } else {
       walker.out().tag(ValueTag::Absent);
     }

@@ -3,6 +3,7 @@
 
 #include <oledb.h>
 
+#include "agent/values/call_state.h"
 #include "agent/values/error_origin.h"
 #include "agent/values/late_bound.h"
 #include "agent/values/system.h"
@@ -116,6 +117,24 @@ void writeRecords(ErrorWriter& out, IErrorInfo& error) {
   }
 }
 
+// For `comtrace check`. Few programs ask this themselves.
+void writeSupport(ErrorWriter& out, Call& call) {
+  constexpr uint32_t kFirstOwnSlot = 3;
+  if (call.self == nullptr || slotOf(call) < kFirstOwnSlot || call.plan->role == Role::LateBound ||
+      call.plan->result != ResultKind::Hresult || CallState(call).any(CallState::ErrorSetWithin) ||
+      (call.leaveFlags & static_cast<uint32_t>(LeaveFlag::Changed)) != 0 ||
+      memberNamesOf(call) == nullptr || isProxy(call.self)) {
+    return;
+  }
+  const system::HeldError held;
+  system::Reference<ISupportErrorInfo> support;
+  const bool supported =
+      support.received(system::queryWarily(call.self, IID_ISupportErrorInfo,
+                                           reinterpret_cast<void**>(support.out()))) &&
+      support->InterfaceSupportsErrorInfo(iidOf(call)) == S_OK;
+  out.always(ErrorField::Supported, supported ? 1 : 0);
+}
+
 }  // namespace
 
 void captureError(Call& call, Writer& writer) {
@@ -123,12 +142,14 @@ void captureError(Call& call, Writer& writer) {
   if (call.plan->role == Role::LateBound) {
     writeInvocationError(out, call, invocationOf(call, Program(programOf(*call.plan))));
   }
+  if (setting(SettingFlag::Stacks)) writeSupport(out, call);
   if (!mayOwnError(call)) return;
   const system::HeldError held;
   IErrorInfo* error = held.get();
   if (error == nullptr || !claimError(call, error) || !system::callable(error, kErrorInfoSlots)) {
     return;
   }
+  out.always(ErrorField::Object, 1);
   out.errorInfo(*error);
   writeRecords(out, *error);
 }

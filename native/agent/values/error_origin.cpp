@@ -34,6 +34,7 @@ void noteErrorSet(const IErrorInfo* object, bool present) {
   errorOf(*scope.thread()) = {object, S_OK};
   Call* call = currentCall(*scope.thread());
   if (!present || call == nullptr) return;
+  CallState(*call).clear(CallState::ErrorSetWithin);
   CallState(*call).set(CallState::ErrorSetHere);
   for (call = call->outer; call != nullptr; call = call->outer) {
     CallState state(*call);

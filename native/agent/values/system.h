@@ -40,6 +40,10 @@ class Reference {
   Interface* pointer_ = nullptr;
 };
 
+// QueryInterface for an interface whose methods the agent means to call. Some objects say yes to
+// every IID, and to call those methods on one would call others; for them this fails.
+HRESULT queryWarily(void* object, const GUID& iid, void** result);
+
 // Takes the thread's error object away, and puts it back in the end. Whatever the agent calls
 // meanwhile can neither clear it nor leave another.
 class HeldError {

@@ -35,7 +35,11 @@ uint64_t Walker::follow(void* pointer, const GUID& iid) {
 
 void Walker::interfacePointer(void* pointer, const GUID& iid) {
   if (pointer == nullptr) return out_.tag(ValueTag::Null);
-  if (const uint64_t id = follow(pointer, iid)) return out_.tag(ValueTag::Object, id);
+  if (const uint64_t id = follow(pointer, iid)) {
+    if (!queried_ || iid != IID_IUnknown) return out_.tag(ValueTag::Object, id);
+    out_.tag(ValueTag::Identity, id);
+    return out_.varint(reinterpret_cast<uintptr_t>(pointer));
+  }
   if (readable(pointer, sizeof(void*))) return out_.address(pointer);
   out_.unreadable(pointer);
 }

@@ -51,6 +51,9 @@ class Walker {
   // After an unqualified success, an array whose length was not asked for is full.
   void setComplete(bool complete) { complete_ = complete; }
 
+  // Whether the values that come next are QueryInterface's result.
+  void setQueried(bool queried) { queried_ = queried; }
+
   // `siblings` is the start of the struct, or of the arguments, that the value is among.
   void value(const CaptureNode& node, Place at, Place siblings);
   bool evaluate(uint32_t node, Place siblings, int64_t& result);
@@ -143,6 +146,7 @@ class Walker {
   Flow flow_;
   Purpose purpose_;
   bool inOut_ = false;
+  bool queried_ = false;
   bool complete_ = true;
   uint32_t depth_ = 0;
   uint32_t steps_ = 0;

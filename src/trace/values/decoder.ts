@@ -2,7 +2,7 @@ import { InvocationFlag, ValueTag } from '../../protocol/values.js';
 import type { Definitions, Method } from '../../types/model.js';
 import type { CallFields, ErrorDetails, Value, Values } from '../events.js';
 import { DAMAGED } from './cursor.js';
-import { readErrorDetails } from './error-details.js';
+import { type Failure, readErrorDetails } from './error-details.js';
 import {
   keyOf,
   PLAIN,
@@ -39,6 +39,8 @@ export class ValueDecoder {
   argNames: (string | null)[] | undefined = undefined;
   /** Set by `out`. */
   result: Value | undefined = undefined;
+  /** Set by `error`. */
+  supportsErrorInfo: boolean | undefined = undefined;
 
   readonly #reader: ValueReader;
   readonly #inputs: PresentedField[] = [];
@@ -89,15 +91,16 @@ export class ValueDecoder {
     return this.#named(this.#outputs);
   }
 
-  error(bytes: Uint8Array, start: number, end: number): ErrorDetails {
-    const details: ErrorDetails = {};
+  error(bytes: Uint8Array, start: number, end: number): ErrorDetails | undefined {
+    const failure: Failure = { error: undefined, supportsErrorInfo: undefined };
     this.#reader.open(bytes, start, end);
     try {
-      readErrorDetails(this.#reader, details);
+      readErrorDetails(this.#reader, failure);
     } catch (error) {
       damage(error);
     }
-    return details;
+    this.supportsErrorInfo = failure.supportsErrorInfo;
+    return failure.error;
   }
 
   #named(fields: PresentedField[]): Values {

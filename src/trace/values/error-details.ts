@@ -23,12 +23,20 @@ function textOf(value: Value | undefined): string | undefined {
   return typeof value === 'string' ? value : undefined;
 }
 
-/** Fills in `error`. The first value of a field counts: EXCEPINFO comes before IErrorInfo. */
-export function readErrorDetails(reader: ValueReader, error: ErrorDetails): void {
-  let details: ErrorDetails & { number?: number } = error;
+export interface Failure {
+  error: ErrorDetails | undefined;
+  supportsErrorInfo: boolean | undefined;
+}
+
+/** Fills in `failure`. The first value of a field counts: EXCEPINFO comes before IErrorInfo. */
+export function readErrorDetails(reader: ValueReader, failure: Failure): void {
+  const error: ErrorDetails = {};
+  let details = error;
   while (reader.at < reader.end) {
     const field = reader.byte();
     const value = reader.value(PLAIN, 0);
+    if (field === ErrorField.Supported) failure.supportsErrorInfo = value === 1;
+    else failure.error = error;
     const text = textOf(value);
     const textField = TEXT_FIELDS.get(field);
     const numberField = NUMBER_FIELDS.get(field);

@@ -77,6 +77,10 @@ export class ValueReader extends Cursor {
       }
       case ValueTag.Object:
         return { $type: 'object', id: this.context.objectId(this.count()) };
+      case ValueTag.Identity: {
+        const id = this.context.objectId(this.count());
+        return { $type: 'object', id, address: addressValue(this.varint()) };
+      }
       case ValueTag.List:
         return this.#list(presentation, depth + 1);
       case ValueTag.Struct:

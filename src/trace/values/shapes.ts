@@ -1,8 +1,8 @@
 /** The values that are not plain. No field of a struct can be called `$type`. */
 import type { Value } from '../events.js';
 
-/** An interface pointer. `id` is the `object` of events. */
-export type ObjectValue = { $type: 'object'; id: number };
+/** An interface pointer. `id` is the `object` of events. A query for IUnknown gives `address`. */
+export type ObjectValue = { $type: 'object'; id: number; address?: string };
 
 /** Bytes: as `text` if they are readable text, otherwise as `hex`. `length` counts them all. */
 export type BufferValue = {

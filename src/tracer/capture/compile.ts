@@ -131,6 +131,7 @@ class MethodCompiler {
       if (!type.size && builder.isInteger(type.to)) flags |= ParameterFlag.Counter;
       if (!type.length && POINTER_KINDS.includes(type.to.kind)) flags |= ParameterFlag.HoldsPointer;
       if (!type.length && type.to.kind.endsWith('variant')) flags |= ParameterFlag.HoldsVariant;
+      if (this.method.name === 'QueryInterface') flags |= ParameterFlag.Queried;
       node = this.#withinEntrySize(node, type.size);
     }
     if ((builder.nodes[node]?.flags ?? 0) & NodeFlag.Signed) flags |= ParameterFlag.Signed;

@@ -112,7 +112,7 @@ test('any bytes decode to values that print as one safe line', () => {
       for (const decoder of decoders) {
         const values = [decoder.args(bytes, 0, bytes.length), decoder.out(bytes, 0, bytes.length)];
         expect(formatValue([...values, decoder.result ?? null])).not.toMatch(/\p{Cc}/u);
-        expect(decoder.error(bytes, 0, bytes.length)).toBeTypeOf('object');
+        expect(() => decoder.error(bytes, 0, bytes.length)).not.toThrow();
       }
     }),
     { seed: 1, numRuns: 5000 },
