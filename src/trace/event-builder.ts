@@ -53,7 +53,10 @@ function bareLeave(call: Call, thread: number, time: number, out: Values): Leave
 function addLeaveDetails(event: LeaveEvent, call: Call, record: CallRecord): void {
   const { flags } = record;
   if (flags & LeaveFlag.Error) {
-    event.error = call.site.values.error(record.bytes, record.errorStart, record.errorEnd);
+    const { values } = call.site;
+    const error = values.error(record.bytes, record.errorStart, record.errorEnd);
+    if (error) event.error = error;
+    if (values.supportsErrorInfo !== undefined) event.supportsErrorInfo = values.supportsErrorInfo;
   }
   if (record.objects) event.handedOut = record.objects;
   if (flags & LeaveFlag.Unwound) event.unwound = true;

@@ -94,6 +94,8 @@ export interface LeaveEvent extends CallFields {
   /** For a late-bound call: `result`, and arguments passed by reference under their positions. */
   out: Values;
   error?: ErrorDetails;
+  /** Of a failure, with stacks on: whether the object promises error details for this interface. */
+  supportsErrorInfo?: boolean;
   /** The objects that the caller now holds a new reference to, once for each reference. */
   handedOut?: number[];
   /** An exception or a longjmp left the method. */
