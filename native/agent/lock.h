@@ -1,4 +1,5 @@
-// A lock for the agent's slow paths. Never call the loader, the target or the tracer under one.
+// A lock for the agent's slow paths. Never call the loader or the target under one, or ask a
+// question.
 #pragma once
 
 #include <atomic>

@@ -17,8 +17,26 @@ bool read(const void* from, T& to) {
   return readMemory(static_cast<void*>(&to), from, sizeof(T));
 }
 
-// Replaces one pointer atomically, lifting the page's protection if it must.
-bool patchPointer(void** slot, void* expected, void* replacement);
+bool executable(const void* address);
+bool writable(const void* address);
+
+// Replaces pointers atomically, lifting each page's protection if it must, until it is destroyed.
+class Patcher {
+ public:
+  Patcher() = default;
+  ~Patcher() { restoreProtection(); }
+  Patcher(const Patcher&) = delete;
+  Patcher& operator=(const Patcher&) = delete;
+  bool replace(void** slot, void* expected, void* replacement);
+
+ private:
+  bool liftProtection(void* address);
+  void restoreProtection();
+  void* page_ = nullptr;
+  uint32_t protection_ = 0;
+};
+
+// Call it when the pages change their protection or go away.
 void forgetPages(const void* address, size_t bytes);
 bool startMemory();
 

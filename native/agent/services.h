@@ -100,6 +100,11 @@ Answer ask(Thread& thread, Question question, const Writer& written, uint32_t ti
 // `*original` is set before the first of them. Call it from an installRedirects function.
 void redirectImport(const char* name, void* replacement, void** original);
 
+template <typename Function>
+void redirect(const char* name, Function* replacement, Function*& original) {
+  redirectImport(name, reinterpret_cast<void*>(replacement), reinterpret_cast<void**>(&original));
+}
+
 // Whether an address is in the agent's own module.
 bool inAgent(const void* address);
 

@@ -1,0 +1,60 @@
+#include "agent/count_finder.h"
+
+#include <algorithm>
+#include <bit>
+
+#include "agent/memory.h"
+
+namespace comtrace {
+namespace {
+
+constexpr uint32_t kWords = 32;
+constexpr uint32_t kTablePointerWords = sizeof(void*) / sizeof(int32_t);
+
+template <typename Test>
+uint32_t wordsWhere(const void* object, Test test) {
+  int32_t words[kWords];
+  const uintptr_t toPageEnd = 0x1000 - reinterpret_cast<uintptr_t>(object) % 0x1000;
+  size_t count = kWords;
+  if (!read(object, words)) {
+    count = std::min<size_t>(toPageEnd / sizeof(int32_t), kWords);
+    if (!readMemory(words, object, count * sizeof(int32_t))) return 0;
+  }
+  uint32_t found = 0;
+  for (uint32_t i = kTablePointerWords; i < count; i++) found |= test(words[i]) ? 1U << i : 0;
+  return found;
+}
+
+}  // namespace
+
+uint32_t CountFinder::wordsEqualTo(const void* object, uint32_t value) {
+  return wordsWhere(object, [value](int32_t word) { return static_cast<uint32_t>(word) == value; });
+}
+
+void CountFinder::reset() {
+  candidates_ = ~0U;
+  lessons_ = 0;
+  sawItChange_ = false;
+}
+
+void CountFinder::learn(uint32_t words, uint32_t count) {
+  candidates_ &= words;
+  if (lessons_++ == 0) firstCount_ = count;
+  if (count != firstCount_) sawItChange_ = true;
+}
+
+bool CountFinder::sure() const { return sawItChange_ && std::has_single_bit(candidates_.load()); }
+
+bool CountFinder::countIsOne(const void* object) const {
+  return sure() && (wordsEqualTo(object, 1) & candidates_) != 0;
+}
+
+bool CountFinder::countIsSpent(const void* object) const {
+  if (lessons_ == 0) return false;
+  // Later candidates may belong to the next object on the heap.
+  const uint32_t candidates = candidates_;
+  const uint32_t first = candidates & (0 - candidates);
+  return (wordsWhere(object, [](int32_t word) { return word <= 0; }) & first) != 0;
+}
+
+}  // namespace comtrace

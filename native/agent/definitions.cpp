@@ -1,0 +1,81 @@
+#include "agent/definitions.h"
+
+#include <intrin.h>
+
+#include <atomic>
+
+#include "agent/lock.h"
+#include "agent/ring.h"
+#include "agent/services.h"
+
+namespace comtrace {
+namespace definitions {
+namespace {
+
+link::Slot slot;
+Ring ring;
+Lock lock;
+std::atomic<uint32_t> sessionEpoch{0};
+
+void append(DefinitionKind kind, const void* first, size_t firstBytes, const void* second,
+            size_t secondBytes) {
+  Definition header;
+  header.byte(kind);
+  header.varint(firstBytes + secondBytes);
+  const auto headerBytes = static_cast<uint32_t>(header.size());
+  const auto bytes = static_cast<uint32_t>(headerBytes + firstBytes + secondBytes);
+  if (bytes > kMaxRecordBytes) return;
+  const Locked locked(lock);
+  if (!link::listening(sessionEpoch) || !ring.awaitRoom(bytes)) return;
+  ring.copy(0, header.data(), headerBytes);
+  ring.copy(headerBytes, first, static_cast<uint32_t>(firstBytes));
+  if (secondBytes != 0) {
+    ring.copy(static_cast<uint32_t>(headerBytes + firstBytes), second,
+              static_cast<uint32_t>(secondBytes));
+  }
+  ring.publish(bytes);
+  ring.wakeIfFilling();
+}
+
+}  // namespace
+
+bool start(uint32_t epoch) {
+  const Locked locked(lock);
+  if (slot.ring == nullptr && !link::mapSlot(0, slot)) return false;
+  ring.start(slot, epoch);
+  sessionEpoch = epoch;
+  return true;
+}
+
+uint32_t epoch() { return sessionEpoch.load(std::memory_order_acquire); }
+
+uint64_t ticksNow() {
+  const uint64_t now = __rdtsc();
+  return now > shared->startTicks ? now - shared->startTicks : 0;
+}
+
+void write(DefinitionKind kind, const Definition& fields, const wchar_t* text, size_t length) {
+  append(kind, fields.data(), fields.size(), text, length * sizeof(wchar_t));
+}
+
+void notice(NoticeCode code, const void* address, uint32_t slot, const GUID& iid) {
+  Definition fields;
+  fields.varint(ticksNow());
+  fields.byte(code);
+  fields.address(address);
+  fields.varint(slot);
+  fields.guid(iid);
+  write(DefinitionKind::Notice, fields);
+}
+
+}  // namespace definitions
+
+void define(DefinitionKind kind, const void* payload, size_t bytes) {
+  definitions::append(kind, payload, bytes, nullptr, 0);
+}
+
+void notice(NoticeCode code, const Call& call) {
+  definitions::notice(code, call.self, slotOf(call), iidOf(call));
+}
+
+}  // namespace comtrace

@@ -1,0 +1,45 @@
+#include "agent/ring.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace comtrace {
+
+void Ring::start(const link::Slot& slot, uint32_t epoch) {
+  bytes_ = slot.ring;
+  control_ = slot.control;
+  head_ = 0;
+  wokenAt_ = 0;
+  epoch_ = epoch;
+  control_->head = 0;
+  control_->tail = 0;
+  control_->calls = 0;
+  control_->epoch = epoch;
+}
+
+bool Ring::awaitRoom(uint32_t bytes) {
+  if (free() >= bytes) return true;
+  if (!link::listening(epoch_)) return false;
+  link::wakeTracer();
+  link::Wait wait(epoch_);
+  while (free() < bytes) {
+    if (!wait.pause()) return false;
+  }
+  return true;
+}
+
+void Ring::wakeIfFilling() {
+  constexpr uint32_t kQuarter = kRingBytes / 4;
+  if (head_ - wokenAt_ < kQuarter || kRingBytes - free() < kQuarter) return;
+  wokenAt_ = head_;
+  link::wakeTracer();
+}
+
+void Ring::copy(uint32_t ahead, const void* source, uint32_t bytes) {
+  const uint32_t offset = (head_ + ahead) % kRingBytes;
+  const uint32_t first = std::min(bytes, kRingBytes - offset);
+  std::memcpy(bytes_ + offset, source, first);
+  std::memcpy(bytes_, static_cast<const uint8_t*>(source) + first, bytes - first);
+}
+
+}  // namespace comtrace

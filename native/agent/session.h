@@ -1,0 +1,32 @@
+// A session: from a tracer's offer until it detaches or goes silent.
+#pragma once
+
+#include "agent/threads.h"
+
+namespace comtrace::session {
+
+ControlResult connect();
+// Acts on what the tracer has changed. It waits for a thread that is doing so already.
+ControlResult update();
+
+enum class Purpose : uint8_t {
+  // If the thread can get no ring, a call is lost, and that is counted.
+  Call,
+  Other,
+};
+
+Thread* admit(Purpose purpose);
+
+// Marks the thread as busy until threads::leaveAgent. Null if it is already, or no session is on.
+COMTRACE_INLINE Thread* enterAgent(const Teb& teb, Purpose purpose = Purpose::Other) {
+  Thread* thread = threads::current(teb);
+  if (thread == nullptr ||
+      thread->generation != shared->generation.load(std::memory_order_acquire) || thread->busy ||
+      thread->callStack->base != teb.stackBase) [[unlikely]] {
+    return admit(purpose);
+  }
+  thread->busy = true;
+  return thread;
+}
+
+}  // namespace comtrace::session

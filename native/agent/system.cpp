@@ -1,0 +1,17 @@
+#include "agent/system.h"
+
+namespace comtrace {
+namespace {
+
+using ShutdownInProgress = BOOLEAN NTAPI();
+ShutdownInProgress* shutdownInProgress = nullptr;
+
+}  // namespace
+
+void findSystemFunctions() {
+  shutdownInProgress = ntdllFunction<ShutdownInProgress>("RtlDllShutdownInProgress");
+}
+
+bool processIsEnding() { return shutdownInProgress != nullptr && shutdownInProgress() != 0; }
+
+}  // namespace comtrace
