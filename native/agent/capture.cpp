@@ -113,7 +113,9 @@ void enter(Call& call) {
   const Contents contents = captureValues(call, Flow::In, selected);
   if (selected) {
     const bool deferred = setting(SettingFlag::FailedOnly);
-    if (!deferred && isUnknownRole(plan.role) && follow::stackOf(call) != 0) {
+    const bool afterEnd = call.pointer != nullptr && !objects::isLive(call.pointer);
+    const bool traceable = isUnknownRole(plan.role) || contents.objectCount != 0 || afterEnd;
+    if (!deferred && traceable && follow::stackOf(call) != 0) {
       call.enterFlags |= bits(EnterFlag::Stack);
     }
     call.enterTicks = __rdtsc();

@@ -191,7 +191,7 @@ COMTRACE_INLINE bool enter(Thread& thread, Registers& registers, uintptr_t* word
   if constexpr (!kIs64Bit)
     registers.floatResult = plan.result == ResultKind::Float ? kFloatInStack : 0;
 
-  if (plain && call.pointer != nullptr && !call.pointer->proxy &&
+  if (plain && objects::isLive(call.pointer) && !call.pointer->proxy &&
       !setting(SettingFlag::FailedOnly) && thread.stream.hasRoom(kPlainRoom)) [[likely]] {
     enterPlain(call, thread.stream);
     return true;

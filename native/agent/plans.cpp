@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "agent/definitions.h"
+#include "agent/hooks/hooks.h"
 #include "agent/index.h"
 #include "agent/interfaces.h"
 #include "agent/lock.h"
@@ -58,6 +59,7 @@ const MethodPlan* take(const Answer& answer, uint32_t& at) {
   const uint64_t end = uint64_t{at} + sizeof(MethodPlan) + plan->programBytes + plan->policyBytes;
   if (end > answer.size) return nullptr;
   at = static_cast<uint32_t>(end);
+  hooks::notePlan(*plan);
   return plan;
 }
 
