@@ -128,10 +128,11 @@ void writeSupport(ErrorWriter& out, Call& call) {
   }
   const system::HeldError held;
   system::Reference<ISupportErrorInfo> support;
+  const HRESULT result = system::queryWarily(call.self, IID_ISupportErrorInfo,
+                                             reinterpret_cast<void**>(support.out()));
+  if (result == system::kNotAsked) return;
   const bool supported =
-      support.received(system::queryWarily(call.self, IID_ISupportErrorInfo,
-                                           reinterpret_cast<void**>(support.out()))) &&
-      support->InterfaceSupportsErrorInfo(iidOf(call)) == S_OK;
+      support.received(result) && support->InterfaceSupportsErrorInfo(iidOf(call)) == S_OK;
   out.always(ErrorField::Supported, supported ? 1 : 0);
 }
 

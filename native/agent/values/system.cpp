@@ -62,14 +62,16 @@ bool callable(const void* pointer, size_t slots) {
 HRESULT queryWarily(void* object, const GUID& iid, void** result) {
   constexpr GUID kNobodysInterface = {
       0x6F1B7C52, 0x93D4, 0x4E0A, {0xB8, 0x27, 0x5C, 0xE1, 0x0D, 0x74, 0xA9, 0x3F}};
-  if (!callable(object, 3)) return E_NOINTERFACE;
+  if (!callable(object, 3)) return kNotAsked;
   auto* unknown = static_cast<IUnknown*>(object);
   const ULONG references = unknown->AddRef();
+  // Nobody held it yet, so a Release would destroy it.
+  if (references == 1) return kNotAsked;
   void* anything = nullptr;
   const bool careless = SUCCEEDED(unknown->QueryInterface(kNobodysInterface, &anything));
   // Such an object may not have counted the reference that it gave, either.
   if (unknown->Release() == references && careless) unknown->Release();
-  return careless ? E_NOINTERFACE : unknown->QueryInterface(iid, result);
+  return careless ? kNotAsked : unknown->QueryInterface(iid, result);
 }
 
 HeldError::HeldError() {

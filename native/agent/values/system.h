@@ -41,7 +41,8 @@ class Reference {
 };
 
 // QueryInterface for an interface whose methods the agent means to call. Some objects say yes to
-// every IID, and to call those methods on one would call others; for them this fails.
+// every IID, and to call those methods on one would call others; for them this gives kNotAsked.
+constexpr HRESULT kNotAsked = E_UNEXPECTED;
 HRESULT queryWarily(void* object, const GUID& iid, void** result);
 
 // Takes the thread's error object away, and puts it back in the end. Whatever the agent calls
