@@ -6,7 +6,8 @@ import { ComtraceError, UsageError } from '../errors.js';
 import { FORMAT_VERSION } from '../protocol/records.js';
 import { FILE_HEADER_BYTES, FILE_MAGIC } from './chunks.js';
 
-const PIECE_BYTES = 0x100000;
+// Small pieces die young, which keeps the memory in use low.
+const PIECE_BYTES = 0x20000;
 const readAsync = promisify(read);
 
 export interface ReadOptions {
