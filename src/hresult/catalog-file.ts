@@ -1,26 +1,9 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { ComtraceError } from '../errors.js';
-
-let folder: string | undefined;
-
-/** This module lies at one depth in the sources and at another in the package. */
-function findFolder(): string {
-  let here = dirname(fileURLToPath(import.meta.url));
-  while (!existsSync(join(here, 'catalog', 'hresults.tsv'))) {
-    if (here === dirname(here)) {
-      throw new ComtraceError('ERR_CATALOG', "comtrace's catalog folder is missing; reinstall it");
-    }
-    here = dirname(here);
-  }
-  return join(here, 'catalog');
-}
+import { readFileSync } from 'node:fs';
+import { packagePath } from '../package-root.js';
 
 /** A file of the built-in catalog, which is all ASCII. */
 export function readCatalogFile(name: string): string {
-  folder ??= findFolder();
-  return readFileSync(join(folder, name), 'latin1');
+  return readFileSync(packagePath('data', 'catalog', name), 'latin1');
 }
 
 /**

@@ -20,7 +20,8 @@ export const families: Readonly<Record<string, Family>> = {
   },
   tasks: {
     title: 'Task Scheduler',
-    interfaces: /^I(Task(Service|Folder|Definition|Scheduler|Trigger)?$|R\w+Task$|ScheduledWorkItem)/,
+    interfaces:
+      /^I(Task(Service|Folder|Definition|Scheduler|Trigger)?$|R\w+Task$|ScheduledWorkItem)/,
   },
   transactions: { title: 'transactions', interfaces: /^I(Transaction|ResourceManager|Dtc)/ },
   complus: { title: 'COM+ contexts', interfaces: /^I(ObjectContext|ContextState|ObjectControl)/ },

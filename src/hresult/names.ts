@@ -76,7 +76,9 @@ export function nameOf(value: number, interfaceName?: string): string | undefine
   if (interfaceName === undefined) {
     return (general ?? (names.length === 1 ? names[0] : undefined))?.name;
   }
-  const own = names.find(({ family }) => family && families[family]?.interfaces.test(interfaceName));
+  const own = names.find(
+    ({ family }) => family && families[family]?.interfaces.test(interfaceName),
+  );
   return (own ?? general)?.name;
 }
 

@@ -43,7 +43,10 @@ export function parseHresult(text: string | number): number {
 }
 
 function parseText(text: string): number {
-  const upper = text.trim().toUpperCase().replace(/^\u2212/, '-');
+  const upper = text
+    .trim()
+    .toUpperCase()
+    .replace(/^\u2212/, '-');
   const offset = /^VBOBJECTERROR(?:\s*\+\s*(\S+))?$/.exec(upper);
   if (offset) return vbObjectError + parseTerm(offset[1] ?? '0', text);
   const wrapped = /^HRESULT_FROM_WIN32\s*\(\s*(\w+)\s*\)$/.exec(upper)?.[1];

@@ -17,7 +17,11 @@ export function systemLookup(): SystemLookup {
     message(hresult) {
       // The system has one text for each FACILITY_ITF code, whichever interface returned it.
       if (isInterfaceSpecific(hresult)) return undefined;
-      return systemMessage(hresult >>> 0)?.replace(/\s+/g, ' ').trim() || undefined;
+      return (
+        systemMessage(hresult >>> 0)
+          ?.replace(/\s+/g, ' ')
+          .trim() || undefined
+      );
     },
   };
 }

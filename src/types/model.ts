@@ -34,12 +34,13 @@ export type Type =
   | { kind: 'interface'; name?: string; iid?: string; iidIs?: Expression }
   /** To one value, or with `size` to that many, of which `length` are in use. */
   | { kind: 'pointer'; to: Type; size?: Expression; length?: Expression }
-  /** In place. A count of 0 ends a struct, and has `size` elements. */
-  | { kind: 'array'; of: Type; count: number; size?: Expression }
+  /** In place. A count of 0 ends a struct, and has `size` elements. `text`: of characters. */
+  | { kind: 'array'; of: Type; count: number; size?: Expression; text?: true }
   /** A key of `Definitions`. `switchIs` chooses a union's arm. */
   | { kind: 'named'; name: string; switchIs?: Expression };
 
 export interface Field {
+  /** Empty for a nameless struct or union, whose fields count as its parent's. */
   name: string;
   type: Type;
   /** In a union, the values that choose this arm. An arm with none is never followed. */
@@ -69,6 +70,7 @@ export interface Method {
   /** Without `this`. */
   params: Parameter[];
   returns: Type;
+  /** The caller removes the arguments, as it also does for `__cdecl`. */
   variadic?: true;
   /** Only the name is known, so the arguments must be treated as unknown. */
   unknownSignature?: true;

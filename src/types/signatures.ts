@@ -1,5 +1,15 @@
+import { catalog } from './catalog.js';
+import { type ClassSignature, derive, IID_IUNKNOWN, type Library, libraryOf } from './library.js';
 import type { FunctionSignature, InterfaceSignature } from './model.js';
+import { TypesFileError } from './read-file.js';
+import { type ClassDescription, Registry } from './registry.js';
 import type { PointerSize, SystemLookup } from './system.js';
+import { isBinaryTypesFile } from './typelib/container.js';
+import { LibraryFinder, unlessDamaged } from './typelib/finder.js';
+import { TypeLibrarySignatures } from './typelib/library.js';
+import type { TypeLibrary } from './typelib/type-info.js';
+
+export type { ClassDescription };
 
 export interface SignatureOptions {
   /** IDL files, type libraries, and binaries with a type library in them. */
@@ -13,36 +23,176 @@ export interface InterfaceContext {
   modulePath?: string;
 }
 
-export interface ClassDescription {
-  /** A ProgID, or the class's name. */
-  class?: string;
-  threadingModel?: string;
+const GUID_NULL = '00000000-0000-0000-0000-000000000000';
+
+function firstOf<T>(libraries: Iterable<Library>, find: (library: Library) => T | undefined) {
+  for (const library of libraries) {
+    const found = unlessDamaged(() => find(library));
+    if (found) return found;
+  }
+  return undefined;
 }
 
+/**
+ * Every source of signatures, in order: the user's files, the catalog, the type library in the
+ * implementing module, the registered one, an object's own, and last the registry's bare name.
+ */
 export class Signatures {
-  interfaceByIid(_iid: string, _context?: InterfaceContext): InterfaceSignature | undefined {
-    return undefined;
+  /** From the user's files. */
+  readonly given: Library[] = [];
+  readonly #added: Library[] = [];
+  readonly #views: Record<PointerSize, { registry: Registry; finder: LibraryFinder }>;
+
+  constructor(system?: SystemLookup) {
+    const view = (pointerSize: PointerSize) => {
+      const registry = new Registry(system, pointerSize);
+      return { registry, finder: new LibraryFinder(registry) };
+    };
+    this.#views = { 4: view(4), 8: view(8) };
   }
-  interfaceByName(_name: string): InterfaceSignature | undefined {
-    return undefined;
+
+  async addFile(path: string): Promise<void> {
+    const { finder } = this.#views[8];
+    let libraries: Library[];
+    if (isBinaryTypesFile(path)) {
+      libraries = finder.given(path);
+      if (libraries.length === 0) throw new TypesFileError(path, 'it has no type library in it');
+      // Damage should show now, not in the middle of a trace.
+      for (const library of libraries)
+        for (const { iid } of library.entries()) library.interfaceByIid(iid);
+    } else if (/\.(tlb|olb|dll|ocx|exe)$/i.test(path)) {
+      throw new TypesFileError(path, 'it is neither a type library nor a Windows binary');
+    } else {
+      const { readIdl } = await import('./idl/read.js');
+      const readTypeLibrary = (found: string) => finder.given(found);
+      libraries = [libraryOf(readIdl(path, { libraries: this.given, readTypeLibrary }))];
+    }
+    if (
+      libraries.every(
+        (each) => each.entries().length + each.functions().length + each.classes().length === 0,
+      )
+    ) {
+      throw new TypesFileError(path, 'it declares no COM interface, class or function');
+    }
+    this.given.push(...libraries);
   }
+
+  /** Adds what an object has told of itself. */
+  addTypeLibrary(library: TypeLibrary): void {
+    this.#added.push(new TypeLibrarySignatures(library));
+  }
+
+  /** An interface of which only the name is known has IUnknown's methods, and is `open`. */
+  interfaceByIid(
+    iid: string,
+    context: InterfaceContext = { pointerSize: 8 },
+  ): InterfaceSignature | undefined {
+    const found = firstOf(this.#sources('Interface', iid, context), (each) =>
+      each.interfaceByIid(iid),
+    );
+    const name = found ? undefined : this.#views[context.pointerSize].registry.interfaceName(iid);
+    if (name === undefined) return found;
+    const own = { name: name.replace(/\p{C}/gu, '_'), iid, methods: [], definitions: {} };
+    return { ...derive(catalog.interfaceByIid(IID_IUNKNOWN), own), open: true };
+  }
+
+  /** In any letter case. Of type libraries, only those that have been read are searched. */
+  interfaceByName(name: string): InterfaceSignature | undefined {
+    const lower = name.toLowerCase();
+    const libraries = this.#known();
+    return (
+      firstOf(libraries, (library) => library.interfaceByName(name)) ??
+      firstOf(libraries, (library) => {
+        const entry = library.entries().find((each) => each.name.toLowerCase() === lower);
+        return entry && library.interfaceByName(entry.name);
+      })
+    );
+  }
+
   interfaceNames(): string[] {
-    return [];
+    return [
+      ...new Set(this.#known().flatMap((library) => library.entries().map(({ name }) => name))),
+    ];
   }
+
+  /** A user's declaration replaces the catalog's of the same name and module. */
   functions(): FunctionSignature[] {
-    return [];
+    const all = [catalog, ...this.given.toReversed()].flatMap((library) => library.functions());
+    return [...new Map(all.map((each) => [`${each.module}!${each.name}`, each])).values()];
   }
-  guidName(_guid: string, _pointerSize: PointerSize = 8): string | undefined {
-    return undefined;
+
+  /** Of an interface or a class. */
+  guidName(guid: string, pointerSize: PointerSize = 8): string | undefined {
+    if (guid === GUID_NULL) return 'GUID_NULL';
+    const nameIn = (library: Library) =>
+      library === catalog
+        ? catalog.interfaceName(guid)
+        : library.entries().find(({ iid }) => iid === guid)?.name;
+    return (
+      firstOf(this.#known(), nameIn) ??
+      this.classOf(guid, pointerSize)?.class ??
+      this.#views[pointerSize].registry.interfaceName(guid)
+    );
   }
-  classOf(_clsid: string, _pointerSize: PointerSize = 8): ClassDescription | undefined {
-    return undefined;
+
+  classOf(clsid: string, pointerSize: PointerSize = 8): ClassDescription | undefined {
+    const { title, threadingModel, ...registered } =
+      this.#views[pointerSize].registry.classOf(clsid);
+    const name =
+      registered.class ?? firstOf(this.#known(), (each) => each.classByClsid(clsid))?.name ?? title;
+    if (name === undefined && threadingModel === undefined) return undefined;
+    return { ...(name && { class: name }), ...(threadingModel && { threadingModel }) };
   }
-  clsidOf(_progId: string, _pointerSize: PointerSize = 8): string | undefined {
-    return undefined;
+
+  /** By ProgID, or by the name of a coclass, in any letter case. */
+  clsidOf(progId: string, pointerSize: PointerSize = 8): string | undefined {
+    const isNamed = ({ name }: ClassSignature) => name.toLowerCase() === progId.toLowerCase();
+    return (
+      this.#views[pointerSize].registry.clsidOf(progId) ??
+      firstOf(this.#known(), (library) => library.classes().find(isNamed))?.clsid
+    );
+  }
+
+  /** The interfaces that a class is declared with, the default one first. */
+  interfacesOfClass(clsid: string, pointerSize: PointerSize = 8): InterfaceSignature[] {
+    const context = { pointerSize, modulePath: this.#views[pointerSize].registry.serverOf(clsid) };
+    const declared = firstOf(this.#sources('CLSID', clsid, context), (each) =>
+      each.classByClsid(clsid),
+    );
+    return declared?.interfaces.flatMap((iid) => this.interfaceByIid(iid, context) ?? []) ?? [];
+  }
+
+  /** Slow: it goes through the whole registry. */
+  registeredInterface(name: string, pointerSize: PointerSize = 8): InterfaceSignature | undefined {
+    const iid = this.#views[pointerSize].registry.iidOf(name);
+    return iid === undefined ? undefined : this.interfaceByIid(iid, { pointerSize });
+  }
+
+  #known(): Library[] {
+    const loaded = [...this.#views[8].finder.loaded(), ...this.#views[4].finder.loaded()];
+    return [...this.given, catalog, ...loaded, ...this.#added];
+  }
+
+  *#sources(
+    kind: 'Interface' | 'CLSID',
+    guid: string,
+    context: InterfaceContext,
+  ): Iterable<Library> {
+    const { registry, finder } = this.#views[context.pointerSize];
+    yield* this.given;
+    yield catalog;
+    if (context.modulePath) yield* finder.inFile(context.modulePath);
+    yield* finder.registered(registry.libraryOf(kind, guid));
+    yield* finder.loaded();
+    yield* this.#added;
   }
 }
 
-export async function loadSignatures(_options: SignatureOptions = {}): Promise<Signatures> {
-  return new Signatures();
+export async function loadSignatures({
+  files = [],
+  system,
+}: SignatureOptions = {}): Promise<Signatures> {
+  const signatures = new Signatures(system);
+  for (const path of files) await signatures.addFile(path);
+  return signatures;
 }

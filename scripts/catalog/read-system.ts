@@ -1,0 +1,136 @@
+import { readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { packagePath } from '../../src/package-root.js';
+import type { CType } from '../../src/types/c-type.js';
+import { Contents } from '../../src/types/idl/contents.js';
+import { Files } from '../../src/types/idl/files.js';
+import { parseFormula } from '../../src/types/idl/parser.js';
+import type { Scope } from '../../src/types/idl/scope.js';
+import { IdlError } from '../../src/types/idl/source.js';
+import { tokenize } from '../../src/types/idl/tokens.js';
+import { definesFor } from '../../src/types/idl/widths.js';
+import type { LibraryContents } from '../../src/types/library.js';
+import type { Definition } from '../../src/types/model.js';
+
+export const WINE_INCLUDE = '/usr/include/wine/wine/windows';
+
+/** Where two files declare one name, the first in this order keeps it. */
+const FIRST = [
+  'wtypes',
+  'unknwn',
+  'objidl',
+  'oleidl',
+  'oaidl',
+  'ocidl',
+  'propidl',
+  'msxml6',
+  'msxml2',
+];
+/** Headers that IDL files include for their DISPIDs. */
+const CONSTANT_HEADERS = ['olectl.h', 'idispids.h'];
+
+export interface System {
+  shards: (LibraryContents & { name: string })[];
+  definitions: Record<string, { shard: string; definition: Definition }>;
+  symbols: Record<string, CType | number>;
+}
+
+const shardName = (path: string) =>
+  basename(path)
+    .replace(/\.\w+$/, '')
+    .toLowerCase();
+
+/** The files that stand alone. The others are parts, which only make sense where they are included. */
+function wholeFiles(files: Files): string[] {
+  const paths = readdirSync(WINE_INCLUDE)
+    .filter((name) => name.endsWith('.idl'))
+    .sort()
+    .map((name) => join(WINE_INCLUDE, name));
+  const parts = new Set(
+    paths.flatMap((path) =>
+      [...new Set(files.preprocess(path).tokens.map(({ file }) => file))].filter(
+        (file) => file !== path,
+      ),
+    ),
+  );
+  const first = FIRST.map((name) => join(WINE_INCLUDE, `${name}.idl`));
+  return [
+    ...first,
+    ...paths.filter((path) => !parts.has(path)),
+    join(WINE_INCLUDE, '../iaccessible2.idl'),
+  ];
+}
+
+function readSymbols(files: Files, scopes: Scope[], { resolver }: Contents): System['symbols'] {
+  const symbols = new Map<string, CType | number>();
+  const add = (name: string, work: () => CType | bigint | undefined) => {
+    try {
+      const value = symbols.has(name) ? undefined : work();
+      if (value !== undefined) symbols.set(name, typeof value === 'bigint' ? Number(value) : value);
+    } catch (error) {
+      // Strings, fractions and whatever leans on a C header are of no use to other IDL files.
+      if (!(error instanceof IdlError)) throw error;
+    }
+  };
+  for (const scope of scopes) {
+    const basic = FIRST.slice(0, 7).includes(shardName(scope.path));
+    for (const [key, declared] of scope.symbols) {
+      const name = key.replace(/^value /, '');
+      const [at] = tokenize(name, scope.path);
+      if (!at || declared.kind === 'interface' || declared.kind === 'class') continue;
+      if (declared.kind === 'typedef' || declared.kind === 'tag') {
+        add(name, () => resolver.declaredType(declared, at));
+      } else if (basic || declared.kind === 'constant') {
+        add(name, () => resolver.constants(declared.context).valueOf(at));
+      }
+    }
+  }
+  const context = { scope: scopes[0] as Scope, namespace: '' };
+  for (const header of CONSTANT_HEADERS) {
+    const { macros } = files.preprocess(join(WINE_INCLUDE, header));
+    for (const name of macros.names().filter((each) => each.startsWith('DISPID_'))) {
+      const tokens = macros.expand(tokenize(name, header));
+      add(name, () =>
+        resolver.number(parseFormula(tokens, { file: header, line: 1, column: 1 }), context),
+      );
+    }
+  }
+  return Object.fromEntries(symbols);
+}
+
+/** `tolerate` is told of whatever is left out. */
+export function readSystem(pointerSize: 4 | 8, tolerate: (error: IdlError) => void): System {
+  const files = new Files({
+    defines: { ...definesFor(pointerSize), __WIDL__: '0x80000' },
+    folders: [WINE_INCLUDE],
+    isSystemFile: () => false,
+  });
+  const roots = wholeFiles(files).map((path) => files.load(path));
+  const supplement = files.load(packagePath('scripts/catalog/supplement.idl'));
+  const functions = files.load(packagePath('scripts/catalog/functions.idl'));
+  const scopes = [...new Set([...roots, ...files.scopes()])];
+  for (const [name, declared] of supplement.symbols) {
+    for (const scope of scopes) if (scope.symbols.has(name)) scope.symbols.set(name, declared);
+  }
+  const nothing = () => undefined;
+  const surroundings = { interfaceByName: nothing, symbol: nothing, definition: nothing, tolerate };
+  const contents = new Contents(scopes, surroundings);
+  const symbols = readSymbols(files, scopes, contents);
+  const shards = scopes.map((scope) => ({
+    ...contents.of(scope),
+    name: shardName(scope.path),
+    ...(scope !== functions && { functions: [] }),
+  }));
+  const { aggregates } = contents.resolver;
+  const definitions: System['definitions'] = {};
+  // Reading a definition may name more of them.
+  for (let index = 0, keys = aggregates.keys(); index < keys.length; index++) {
+    const [key, path] = keys[index] as [string, string];
+    definitions[key] = {
+      shard: shardName(path),
+      definition: aggregates.definition(key) as Definition,
+    };
+    if (index === keys.length - 1) keys = aggregates.keys();
+  }
+  return { shards, definitions, symbols };
+}

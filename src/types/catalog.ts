@@ -1,0 +1,112 @@
+import { findRows, readCatalogFile } from '../hresult/catalog-file.js';
+import type { CType } from './c-type.js';
+import {
+  definitionKey,
+  FUNCTIONS_SHARD,
+  interfaceKey,
+  type PackedInterface,
+  type PackedMethod,
+  type SharedParameter,
+  unpackMethod,
+} from './catalog-format.js';
+import {
+  type ClassSignature,
+  collectDefinitions,
+  derive,
+  type Library,
+  typesOf,
+} from './library.js';
+import type { Definition, FunctionSignature, InterfaceSignature, Method } from './model.js';
+
+function remembered<T>(make: (key: string) => T): (key: string) => T {
+  const made = new Map<string, T>();
+  return (key) => {
+    if (!made.has(key)) made.set(key, make(key));
+    return made.get(key) as T;
+  };
+}
+
+const file = remembered((name) => readCatalogFile(`${name}.tsv`));
+
+const allRows = (name: string) =>
+  file(name)
+    .trimEnd()
+    .split('\n')
+    .map((row) => row.split('\t'));
+
+function entry<T>(shard: string, key: string): T {
+  return JSON.parse(findRows(file(`shards/${shard}`), key, 0)[0]?.[1] ?? '');
+}
+
+const parameters = remembered((shard) => entry<SharedParameter[]>(shard, 'parameters'));
+
+const definition = remembered((name) => {
+  const shard = findRows(file('definitions'), name, 0)[0]?.[1];
+  return shard === undefined ? undefined : entry<Definition>(shard, definitionKey(name));
+});
+
+const definitionsOf = (methods: Method[]) => collectDefinitions(typesOf(methods), definition);
+
+const signatures = new Map<string, InterfaceSignature>();
+
+function load(row: string[] | undefined): InterfaceSignature | undefined {
+  if (!row) return undefined;
+  const [iid = '', name = '', shard = ''] = row;
+  const key = interfaceKey(name, iid);
+  let signature = signatures.get(key);
+  if (signature) return signature;
+  const packed = entry<PackedInterface>(shard, key);
+  const [baseName, baseIid = ''] = packed.base ?? [];
+  const base = load(findRows(file('interfaces'), baseIid, 0).find((each) => each[1] === baseName));
+  const methods = packed.methods.map((method) => unpackMethod(method, parameters(shard)));
+  const members = packed.members?.map(([dispid, name, ...params]) => ({ dispid, name, params }));
+  signature = derive(base, { name, iid, methods, members, definitions: definitionsOf(methods) });
+  signatures.set(key, signature);
+  return signature;
+}
+
+function toClass([clsid = '', name = '', iids = '']: string[]): ClassSignature {
+  return { name, clsid, interfaces: iids === '' ? [] : iids.split(' ') };
+}
+
+function loadFunction(packed: PackedMethod): FunctionSignature {
+  const method = unpackMethod(packed, parameters(FUNCTIONS_SHARD));
+  let definitions: FunctionSignature['definitions'] | undefined;
+  return {
+    module: '',
+    ...method,
+    // Every trace lists all the functions, and most call only a few.
+    get definitions() {
+      definitions ??= definitionsOf([method]);
+      return definitions;
+    },
+  };
+}
+
+let entries: { name: string; iid: string }[] | undefined;
+let functions: FunctionSignature[] | undefined;
+
+/** The built-in signatures. Each file is read when first needed, and only the rows used are parsed. */
+export const catalog = {
+  interfaceByIid: (iid: string) => load(findRows(file('interfaces'), iid, 0)[0]),
+  interfaceByName: (name: string) => load(findRows(file('interfaces'), name, 1)[0]),
+  interfaceName: (iid: string) => findRows(file('interfaces'), iid, 0)[0]?.[1],
+  entries() {
+    entries ??= allRows('interfaces').map(([iid = '', name = '']) => ({ name, iid }));
+    return entries;
+  },
+  classByClsid: (clsid: string) => findRows(file('classes'), clsid, 0).map(toClass)[0],
+  classes: () => allRows('classes').map(toClass),
+  functions() {
+    functions ??= entry<PackedMethod[]>(FUNCTIONS_SHARD, 'functions').map(loadFunction);
+    return functions;
+  },
+  definition,
+  /** A typedef, a tag as in `tag tagPOINT`, or a constant of the system's IDL files. */
+  symbol: remembered((name): CType | number | undefined => {
+    const json = findRows(file('symbols'), name, 0)[0]?.[1];
+    return json === undefined ? undefined : JSON.parse(json);
+  }),
+  isSystemFile: (name: string) =>
+    findRows(file('files'), name.toLowerCase().replace(/\.(h|idl)$/, ''), 0).length > 0,
+} satisfies Library & Record<string, unknown>;

@@ -1,0 +1,89 @@
+/**
+ * What the attributes would say, where nothing marshals an interface and its author left them out.
+ * A wrong guess must never have the agent take rubbish for an interface or a string to free, so in
+ * doubt a pointer is not followed.
+ */
+import type { CType } from './c-type.js';
+import type { Expression, Parameter } from './model.js';
+
+type Direction = Parameter['direction'];
+
+export interface Neighbour {
+  name: string;
+  type: CType;
+  typeName: string;
+}
+
+const NUMBERS = ['int', 'float', 'bool', 'hresult', 'guid', 'date', 'currency', 'opaque'];
+const COUNT =
+  /^(c|n|celt|cnt|c[A-Z]\w*s|n[A-Z]\w*s)$|count$|^count|^(dw|u|ul|n|i)?_?num(?!ber$|erator)/i;
+const LENGTH = /^(cb|cch|len$)|(size|length|_len|bytes)$|[a-z]Len$/i;
+const PLURAL = /[^su]s\d?$|^p*(rg|a[A-Z])|[aA]rray$|[lL]ist$/;
+const BUFFER = /buf|data|bits|bytes|pixels|blob|code|^p*(rg)?b([A-Z]|$)/i;
+
+const targetOf = (type: CType) =>
+  type.kind === 'pointer' ? type.to : type.kind === 'array' ? type.of : undefined;
+const isInterface = (type?: CType) => type?.kind === 'pointer' && type.to.kind === 'object';
+
+/** For a parameter with neither `in` nor `out`. */
+export function guessDirection({ type, typeName }: Neighbour): Direction {
+  const to = targetOf(type);
+  const constant = type.kind === 'pointer' ? type.constant : typeName.startsWith('const');
+  if (!to || constant || typeName.startsWith('REF')) return 'in';
+  if (['pointer', 'bstr', 'hstring', 'safearray'].includes(to.kind)) return 'out';
+  // Showing a number both before and after is right whichever way it goes.
+  return NUMBERS.includes(to.kind) && !BUFFER.test(typeName) ? 'inout' : 'in';
+}
+
+/** For `REFIID riid, void **result`. */
+export function guessIid(self: Neighbour, all: readonly Neighbour[]): Expression | undefined {
+  const slot = targetOf(self.type);
+  const to = slot?.kind === 'pointer' ? slot.to : undefined;
+  if (to?.kind !== 'void' && (to?.kind !== 'object' || to.name !== 'IUnknown')) return undefined;
+  const before = all[all.indexOf(self) - 1];
+  const isIid =
+    before &&
+    targetOf(before.type)?.kind === 'guid' &&
+    (/IID/.test(before.typeName) || /iid/i.test(before.name));
+  return isIid ? { kind: 'name', name: before.name } : undefined;
+}
+
+/** How many elements a pointer without `size_is` has. Undefined means one. */
+export function guessSize(
+  self: Neighbour,
+  all: readonly Neighbour[],
+  direction: Direction,
+  alwaysFilled: boolean,
+): Expression | 'unknown' | undefined {
+  const to = targetOf(self.type);
+  if (!to || to.kind === 'object' || to.kind === 'function') return undefined;
+  const at = all.indexOf(self);
+  const [before, after] = [all[at - 1], all[at + 1]];
+  const named = (pattern: RegExp, ...candidates: (Neighbour | undefined)[]) =>
+    candidates.find(
+      (other) =>
+        other && (targetOf(other.type) ?? other.type).kind === 'int' && pattern.test(other.name),
+    );
+  const sizeFrom = (count: Neighbour | undefined): Expression | undefined =>
+    count?.type.kind === 'int' ? { kind: 'name', name: count.name } : undefined;
+
+  if (to.kind === 'character') {
+    const length = after && /^(\w+_)?(len|length)$/.test(after.name) ? after : undefined;
+    return to.wide && direction === 'in' ? sizeFrom(length) : undefined;
+  }
+  if (to.kind === 'void' || (to.kind === 'int' && to.size === 1)) {
+    const length = named(LENGTH, after, before);
+    if (direction === 'in' && BUFFER.test(self.name)) return sizeFrom(length) ?? 'unknown';
+    return length || BUFFER.test(self.name) ? 'unknown' : undefined;
+  }
+  const count = PLURAL.test(self.name) ? named(COUNT, before, after) : undefined;
+  // IEnum*::Next is given its sizes when its capture is planned.
+  const enumerates = at === 1 && all.length === 3 && /fetched/i.test(after?.name ?? '');
+  if (count && !enumerates && !COUNT.test(self.name)) {
+    return ((direction === 'in' || alwaysFilled) && sizeFrom(count)) || 'unknown';
+  }
+  const slots = to.kind === 'pointer' || to.kind === 'bstr';
+  // Only an array is passed in through a pointer to pointers, and it may be empty.
+  if (slots && direction === 'in') return sizeFrom(named(COUNT, before)) ?? 'unknown';
+  return isInterface(targetOf(to)) ? 'unknown' : undefined;
+}

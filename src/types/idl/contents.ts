@@ -1,0 +1,79 @@
+import { basename } from 'node:path';
+import type { ClassSignature, LibraryContents } from '../library.js';
+import type { FunctionSignature, Parameter } from '../model.js';
+import { guidAttribute, textAttribute } from './attributes.js';
+import { Interfaces } from './interfaces.js';
+import { isMethod, resolveMethod } from './methods.js';
+import { Resolver, type Surroundings } from './resolver.js';
+import type { Scope } from './scope.js';
+import { IdlError } from './source.js';
+import { implementedInterfaces } from './syntax.js';
+import { Text } from './tokens.js';
+
+const isClassId = ({ type, typeName, name, direction }: Parameter) =>
+  direction === 'in' &&
+  type.kind === 'pointer' &&
+  type.to.kind === 'guid' &&
+  /clsid/i.test(typeName + name);
+
+const isOuter = ({ type, name }: Parameter) => type.kind === 'interface' && /outer/i.test(name);
+
+/** Resolves all that a set of files declares. */
+export class Contents {
+  readonly resolver: Resolver;
+  readonly #interfaces: Interfaces;
+
+  constructor(scopes: readonly Scope[], surroundings: Surroundings) {
+    this.resolver = new Resolver(scopes, surroundings);
+    this.#interfaces = new Interfaces(this.resolver);
+  }
+
+  of(scope: Scope): LibraryContents {
+    const attempt = <T>(work: () => T[]) => this.resolver.attempt(work, []);
+    const declared = scope.interfaces.flatMap((declaration) =>
+      attempt(() => this.#interfaces.signaturesOf(declaration)),
+    );
+    const instances = scope.instances.flatMap(({ syntax, context }) =>
+      attempt(() => [this.#interfaces.named(syntax.name, context) ?? []].flat()),
+    );
+    return {
+      interfaces: [...declared, ...instances],
+      classes: scope.classes.flatMap((declaration) => this.#class(declaration)),
+      functions: scope.functions.flatMap((declaration) =>
+        attempt(() => this.#function(declaration)),
+      ),
+    };
+  }
+
+  #class({ syntax, context }: Scope['classes'][number]): ClassSignature[] {
+    const clsid = guidAttribute(syntax.attributes);
+    const interfaces = implementedInterfaces(syntax).flatMap(({ name }) => {
+      const type = this.resolver.type(name, context);
+      return type.kind === 'object' && type.iid ? [type.iid] : [];
+    });
+    return clsid ? [{ name: syntax.name.image, clsid, interfaces }] : [];
+  }
+
+  #function({ syntax, context, module }: Scope['functions'][number]): FunctionSignature[] {
+    if (!isMethod(syntax)) return [];
+    const method = resolveMethod(this.resolver, syntax, { context, local: true });
+    const [entry] = syntax.attributes.get('entry')?.tokens ?? [];
+    if (entry && entry.tokenType !== Text) {
+      throw new IdlError(entry, 'a function is found by its name, not by its ordinal');
+    }
+    const dll = (module && textAttribute(module.attributes, 'dllname'))?.toLowerCase() ?? '*';
+    const file = basename(dll.replaceAll('\\', '/'));
+    const classParam = method.params.find(isClassId)?.name;
+    const outerParam = method.params.find(isOuter)?.name;
+    const signature: FunctionSignature = {
+      ...method,
+      name: textAttribute(syntax.attributes, 'entry') ?? method.name,
+      module: /^\*?$|\./.test(file) ? file : `${file}.dll`,
+      ...(syntax.attributes.has('factory') && { factory: true }),
+      ...(classParam && { classParam }),
+      ...(outerParam && { outerParam }),
+      definitions: this.#interfaces.definitionsOf([method]),
+    };
+    return [signature];
+  }
+}

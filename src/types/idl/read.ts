@@ -1,0 +1,56 @@
+import { delimiter, dirname } from 'node:path';
+import { catalog } from '../catalog.js';
+import type { Library, LibraryContents } from '../library.js';
+import { TypesFileError } from '../read-file.js';
+import { Contents } from './contents.js';
+import { Files, findFile } from './files.js';
+import { unquote } from './tokens.js';
+import { definesFor, markPointerSized } from './widths.js';
+
+export interface IdlOptions {
+  /** Their interfaces can be named, before the catalog's. */
+  libraries?: readonly Library[];
+  /** Reads what `importlib` names, if it lies beside the file. */
+  readTypeLibrary?: (path: string) => Library[];
+}
+
+function readFor(path: string, pointerSize: 4 | 8, options: IdlOptions) {
+  const files = new Files({
+    defines: definesFor(pointerSize),
+    folders: process.env.INCLUDE?.split(delimiter).filter(Boolean) ?? [],
+    isSystemFile: catalog.isSystemFile,
+  });
+  files.load(path);
+  const scopes = files.scopes();
+  const imported = scopes
+    .flatMap((scope) => scope.typeLibraries)
+    .flatMap((name) => findFile(dirname(name.file), unquote(name)) ?? [])
+    .flatMap((found) => options.readTypeLibrary?.(found) ?? []);
+  const libraries = [...imported, ...(options.libraries ?? []), catalog];
+  const contents = new Contents(scopes, {
+    interfaceByName: (name) =>
+      libraries.map((library) => library.interfaceByName(name)).find(Boolean),
+    symbol: catalog.symbol,
+    definition: catalog.definition,
+  });
+  const parts = scopes.map((scope) => contents.of(scope));
+  const all: LibraryContents = {
+    interfaces: parts.flatMap((part) => part.interfaces),
+    classes: parts.flatMap((part) => part.classes),
+    functions: parts.flatMap((part) => part.functions),
+  };
+  return { all, dependsOnWidth: files.dependsOnWidth };
+}
+
+/** All that an IDL file and its imports declare. The catalog stands in for the system's files. */
+export function readIdl(path: string, options: IdlOptions = {}): LibraryContents {
+  try {
+    const { all, dependsOnWidth } = readFor(path, 8, options);
+    if (dependsOnWidth) markPointerSized(all, readFor(path, 4, options).all);
+    return all;
+  } catch (cause) {
+    // Brackets are counted, but a long enough chain of operators also overflows the stack.
+    if (!(cause instanceof RangeError)) throw cause;
+    throw new TypesFileError(path, 'an expression in it is too long', { cause });
+  }
+}

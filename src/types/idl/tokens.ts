@@ -1,0 +1,190 @@
+import { createToken, type IToken, Lexer, type TokenType } from 'chevrotain';
+import { IdlError, limits, type Place } from './source.js';
+
+export interface Token extends IToken, Place {
+  /** Nothing but space and comments comes before it on its line. */
+  first?: boolean;
+}
+
+const abstract = (name: string, label: string, categories: TokenType[] = []) =>
+  createToken({ name, label, pattern: Lexer.NA, categories });
+
+/** Whatever may stand inside an attribute's parentheses, other than more parentheses. */
+export const Plain = abstract('Plain', 'a value');
+export const Binary = abstract('Binary', 'an operator');
+export const Unary = abstract('Unary', 'an operator');
+export const Word = abstract('Word', 'a name', [Plain]);
+
+const lexed = (name: string, label: string, pattern: RegExp, categories = [Plain]) =>
+  createToken({ name, label, pattern, categories });
+const mark = (text: string, ...categories: TokenType[]) =>
+  createToken({ name: `'${text}'`, pattern: text, categories });
+const keyword = (text: string) => abstract(text, `'${text}'`, [Word]);
+
+const Newline = createToken({ name: 'Newline', pattern: /\n/, line_breaks: true });
+const Space = createToken({
+  name: 'Space',
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: old editors end a file with Ctrl+Z
+  pattern: /[ \t\f\v\u00a0\ufeff\x1a]+|\\[ \t]*\n|\/\/[^\n]*|\/\*[\s\S]*?\*\//,
+  group: Lexer.SKIPPED,
+  line_breaks: true,
+});
+const OpenComment = createToken({ name: 'OpenComment', pattern: /\/\*[\s\S]*/, line_breaks: true });
+export const Uuid = lexed('Uuid', 'a GUID', /[\da-fA-F]{8}(?:-[\da-fA-F]{4}){3}-[\da-fA-F]{12}/);
+export const Text = lexed('Text', 'a string', /L?"(?:[^"\\\n]|\\[\s\S])*"/);
+export const Character = lexed('Character', 'a character', /L?'(?:[^'\\\n]|\\.){1,4}'/);
+export const Numeral = lexed(
+  'Numeral',
+  'a number',
+  /\d+\.\d*[eE][-+]\d+\w?|\d[\w]*(?:\.(?!\.)\w*)?/,
+);
+export const Name = lexed('Name', 'a name', /[A-Za-z_]\w*(?:(?:\.|->)[A-Za-z_]\w*)*/, [Word]);
+const Operator = lexed('Operator', 'an operator', /<<|>>|<=|>=|==|!=|&&|\|\||[|^/%]/, [
+  Plain,
+  Binary,
+]);
+const Not = lexed('Not', 'an operator', /[!~]/, [Plain, Unary]);
+const Sign = lexed('Sign', 'an operator', /[-+]/, [Plain, Unary, Binary]);
+export const Star = mark('*', Plain, Unary, Binary);
+export const Ampersand = mark('&', Plain, Unary, Binary);
+export const Less = mark('<', Plain, Binary);
+export const Greater = mark('>', Plain, Binary);
+export const Ellipsis = mark('...', Plain);
+export const Range = mark('..', Plain);
+export const Open = mark('(');
+export const Close = mark(')');
+export const OpenBrace = mark('{', Plain);
+export const CloseBrace = mark('}', Plain);
+export const OpenSquare = mark('[', Plain);
+export const CloseSquare = mark(']', Plain);
+export const Comma = mark(',', Plain);
+export const Semicolon = mark(';');
+export const Colon = mark(':', Plain);
+export const Question = mark('?', Plain);
+export const Equals = mark('=', Plain);
+/** The preprocessor's marks, and what is wrong only if the preprocessor lets it through. */
+const Other = createToken({ name: 'Other', pattern: /##|[\0-\uffff]/, line_breaks: false });
+
+const lexicon = [
+  ...[Newline, Space, OpenComment, Uuid, Text, Character, Numeral, Name, Operator, Not, Sign],
+  ...[Star, Ampersand, Less, Greater, Ellipsis, Range, Open, Close, OpenBrace, CloseBrace],
+  ...[OpenSquare, CloseSquare, Comma, Semicolon, Colon, Question, Equals, Other],
+];
+
+export const Qualifier = abstract('Qualifier', "'const'", [Word]);
+export const Arithmetic = abstract('Arithmetic', 'a type', [Word]);
+export const Block = abstract('Block', "'library'", [Word]);
+export const Class = abstract('Class', "'coclass'", [Word]);
+export const Interface = abstract('Interface', "'interface'", [Word]);
+export const Section = abstract('Section', "'methods'", [Word]);
+export const Remark = abstract('Remark', "'cpp_quote'", [Word]);
+export const Aggregate = abstract('Aggregate', "'struct'", [Word]);
+export const Typedef = keyword('typedef');
+export const Enum = keyword('enum');
+export const Import = keyword('import');
+export const Declare = keyword('declare');
+export const Delegate = keyword('delegate');
+export const Requires = keyword('requires');
+export const SafeArray = keyword('SAFEARRAY');
+export const SizeOf = keyword('sizeof');
+export const Switch = keyword('switch');
+export const Case = keyword('case');
+export const Default = keyword('default');
+
+export const vocabulary = [
+  ...[...lexicon, Plain, Binary, Unary, Word, Qualifier, Arithmetic, Block, Class, Interface],
+  ...[Section, Remark, Aggregate, Typedef, Enum, Import, Declare, Delegate, Requires, SafeArray],
+  ...[SizeOf, Switch, Case, Default],
+];
+
+/** Most of IDL's keywords are also good names, so the token that follows decides. */
+const keywords = new Map<string, { type: TokenType; before?: TokenType }>();
+function reserve(words: string, type: TokenType, before?: TokenType): void {
+  for (const word of words.split(' ')) keywords.set(word, { type, before });
+}
+reserve('const CONST volatile extern static inline register FAR __RPC_FAR __unaligned', Qualifier);
+reserve('__stdcall _stdcall WINAPI CALLBACK STDMETHODCALLTYPE STDAPICALLTYPE __pascal', Qualifier);
+reserve('__cdecl _cdecl STDMETHODVCALLTYPE __ptr64', Qualifier);
+reserve('stdcall cdecl pascal _pascal', Qualifier, Name);
+reserve('signed unsigned int long short char small hyper float double', Arithmetic);
+reserve('__int8 __int16 __int32 __int64 __int3264', Arithmetic);
+reserve('library module namespace apicontract', Block, Name);
+reserve('coclass runtimeclass', Class, Name);
+reserve('interface dispinterface', Interface, Name);
+reserve('properties methods', Section, Colon);
+reserve('cpp_quote importlib', Remark, Open);
+reserve('midl_pragma', Remark);
+reserve('struct union', Aggregate);
+for (const type of [Typedef, Enum, SizeOf, Switch, Case]) reserve(type.name, type);
+reserve('import', Import, Text);
+reserve('declare', Declare, OpenBrace);
+reserve('delegate', Delegate, Name);
+reserve('requires', Requires, Name);
+reserve('SAFEARRAY', SafeArray, Open);
+reserve('default', Default, Colon);
+
+const lexer = new Lexer(lexicon, { positionTracking: 'onlyStart', ensureOptimizations: false });
+
+export function tokenize(text: string, file: string): Token[] {
+  const tokens: Token[] = [];
+  let first = true;
+  for (const { image, tokenType, tokenTypeIdx, startOffset, ...at } of lexer.tokenize(text)
+    .tokens) {
+    if (tokenType !== Newline) {
+      const place = { file, line: at.startLine ?? 1, column: at.startColumn ?? 1 };
+      if (tokenType === OpenComment) throw new IdlError(place, 'this comment never ends');
+      tokens.push({ image, tokenType, tokenTypeIdx, startOffset, first, ...place });
+    }
+    first = tokenType === Newline;
+  }
+  return tokens;
+}
+
+export function retyped(token: Token, type: TokenType, image = token.image): Token {
+  return { ...token, image, tokenType: type, tokenTypeIdx: type.tokenTypeIdx ?? 0 };
+}
+
+/** Readies preprocessed tokens for the parser: finds the keywords and bounds the nesting. */
+export function classify(tokens: readonly Token[]): Token[] {
+  const result: Token[] = [];
+  let depth = 0;
+  let angles = 0;
+  tokens.forEach((token, index) => {
+    const { image, tokenType: type } = token;
+    if (type === Open || type === OpenBrace || type === OpenSquare) depth++;
+    if (type === Close || type === CloseBrace || type === CloseSquare) depth--;
+    if (type === Less) angles++;
+    if (type === Greater) angles--;
+    if (type === Semicolon || type === CloseBrace) angles = 0;
+    if (depth + angles > limits.nesting) {
+      throw new IdlError(token, `brackets nest more than ${limits.nesting} deep`);
+    }
+    const reserved = type === Name ? keywords.get(image) : undefined;
+    if (image === '>>' && angles >= 2) {
+      angles -= 2;
+      result.push(retyped(token, Greater, '>'), retyped(token, Greater, '>'));
+    } else if (reserved && (!reserved.before || reserved.before === tokens[index + 1]?.tokenType)) {
+      result.push(retyped(token, reserved.type));
+    } else {
+      result.push(token);
+    }
+  });
+  return result;
+}
+
+/** The parts of a list between its outermost commas. */
+export function splitAtCommas(tokens: readonly Token[]): Token[][] {
+  const parts: Token[][] = [[]];
+  let depth = 0;
+  for (const token of tokens) {
+    if (token.tokenType === Open) depth++;
+    if (token.tokenType === Close) depth--;
+    if (token.tokenType === Comma && depth === 0) parts.push([]);
+    else parts.at(-1)?.push(token);
+  }
+  return parts;
+}
+
+export function unquote(token: Token): string {
+  return token.image.replace(/^L?"|"$/g, '').replace(/\\(["\\])/g, '$1');
+}

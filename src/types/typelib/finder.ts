@@ -1,0 +1,82 @@
+import { basename, dirname, join, resolve } from 'node:path';
+import type { Library } from '../library.js';
+import { TypesFileError } from '../read-file.js';
+import type { RegisteredLibrary, Registry } from '../registry.js';
+import { readTypeLibraries } from './container.js';
+import { TypeLibrarySignatures } from './library.js';
+import type { ImportedLibrary, TypeLibrary } from './type-info.js';
+
+/** A library that nobody asked for by name is only a help, so one that is damaged is passed over. */
+export function unlessDamaged<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof TypesFileError) return undefined;
+    throw error;
+  }
+}
+
+/** Finds type libraries in files and through the registry, and reads each once. */
+export class LibraryFinder {
+  readonly #registry: Registry;
+  readonly #files = new Map<string, TypeLibrary[]>();
+  readonly #imports = new Map<string, TypeLibrary | undefined>();
+  readonly #signatures = new Map<TypeLibrary, Library>();
+
+  constructor(registry: Registry) {
+    this.#registry = registry;
+  }
+
+  /** Every library that has been read so far. */
+  loaded(): Library[] {
+    return [...this.#signatures.values()];
+  }
+
+  /** Throws if the file cannot be read. */
+  given(path: string): Library[] {
+    return readTypeLibraries(path).map((library) => this.#signaturesOf(library, path));
+  }
+
+  inFile(path: string): Library[] {
+    return this.#read(path).map((library) => this.#signaturesOf(library, path));
+  }
+
+  /** Lazily, since the first usually serves. */
+  *registered(library: RegisteredLibrary | undefined): Iterable<Library> {
+    for (const path of library ? this.#registry.libraryPaths(library) : [])
+      yield* this.inFile(path);
+  }
+
+  #signaturesOf(library: TypeLibrary, path: string): Library {
+    const signatures =
+      this.#signatures.get(library) ??
+      new TypeLibrarySignatures(library, (imported) => this.#imported(imported, path));
+    this.#signatures.set(library, signatures);
+    return signatures;
+  }
+
+  #imported(imported: ImportedLibrary, importer: string): TypeLibrary | undefined {
+    const key = `${imported.guid} ${imported.version} ${dirname(importer)}`;
+    if (!this.#imports.has(key)) {
+      const beside = resolve(dirname(importer), basename(imported.file.replaceAll('\\', '/')));
+      let found: TypeLibrary | undefined;
+      for (const path of [beside, ...this.#registry.libraryPaths(imported)]) {
+        found ??= this.#read(path).find(({ guid }) => guid === imported.guid);
+      }
+      this.#imports.set(key, found);
+    }
+    return this.#imports.get(key);
+  }
+
+  #read(registered: string): TypeLibrary[] {
+    let libraries = this.#files.get(registered);
+    if (!libraries) {
+      const [, file = '', id] = /^"?(.*?)"?(?:\\(\d+))?$/s.exec(registered) ?? [];
+      const bare = basename(file) === file && process.env.SystemRoot;
+      const path = bare ? join(bare, 'System32', file) : file;
+      libraries = unlessDamaged(() => readTypeLibraries(path, id ? Number(id) : undefined)) ?? [];
+      this.#files.set(registered, libraries);
+    }
+    return libraries;
+  }
+}

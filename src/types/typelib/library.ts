@@ -1,0 +1,216 @@
+import { catalog } from '../catalog.js';
+import { guessDirection, guessIid, guessSize } from '../guesses.js';
+import {
+  type ClassSignature,
+  collectDefinitions,
+  derive,
+  IID_IDISPATCH,
+  IID_IUNKNOWN,
+  type Library,
+  typesOf,
+} from '../library.js';
+import { modelType, resultType } from '../meaning.js';
+import type { InterfaceSignature, Member, Method, Parameter, Type } from '../model.js';
+import {
+  type FunctionDescription,
+  ParameterFlag,
+  type Reference,
+  TypeFlag,
+  type TypeInfo,
+  type TypeLibrary,
+} from './type-info.js';
+import { type FindLibrary, implementedBy, type Located, Types } from './types.js';
+
+const PREFIXES: Record<number, string> = { 2: 'get_', 4: 'put_', 8: 'putref_' };
+const MAX_BASES = 64;
+const MAX_SLOTS = 4096;
+
+const isInterface = ({ kind }: TypeInfo) => kind === 'interface' || kind === 'dispatch';
+const hasTable = ({ kind, flags }: TypeInfo) =>
+  kind === 'interface' || (flags & TypeFlag.Dual) !== 0;
+
+function unknownMethod(name: string): Method {
+  return { name, params: [], returns: { kind: 'hresult' }, unknownSignature: true };
+}
+
+/** The value that a property is given has no name in a library. */
+function parameterNames({ params, invokeKind }: FunctionDescription): string[] {
+  const names = new Set<string>();
+  params.forEach(({ name }, index) => {
+    const isValue = invokeKind >= 4 && index === params.length - 1;
+    let unique = name || (isValue ? 'value' : `arg${index + 1}`);
+    while (names.has(unique)) unique += index + 1;
+    names.add(unique);
+  });
+  return [...names];
+}
+
+function membersOf({ functions, variables }: TypeInfo): Member[] {
+  const hidden = ParameterFlag.Retval | ParameterFlag.Lcid;
+  return [
+    ...variables.map(({ name, memberId }) => ({ dispid: memberId, name, params: [] })),
+    ...functions.map((each) => ({
+      dispid: each.memberId,
+      name: each.name,
+      params: parameterNames(each).filter((_, at) => !((each.params[at]?.flags ?? 0) & hidden)),
+    })),
+  ];
+}
+
+/** The signatures in a type library. Each is made when it is first asked for. */
+export class TypeLibrarySignatures implements Library {
+  readonly #library: TypeLibrary;
+  readonly #types: Types;
+  readonly #made = new Map<TypeInfo, InterfaceSignature | undefined>();
+
+  constructor(library: TypeLibrary, findLibrary: FindLibrary = () => undefined) {
+    this.#library = library;
+    this.#types = new Types(findLibrary);
+  }
+
+  entries(): { name: string; iid: string }[] {
+    return this.#library.types.flatMap((info) =>
+      isInterface(info) && info.guid ? [{ name: info.name, iid: info.guid }] : [],
+    );
+  }
+
+  interfaceByIid(iid: string): InterfaceSignature | undefined {
+    return this.#first(({ guid }) => guid === iid);
+  }
+
+  interfaceByName(name: string): InterfaceSignature | undefined {
+    return this.#first((info) => info.name === name && info.guid !== undefined);
+  }
+
+  classByClsid(clsid: string): ClassSignature | undefined {
+    return this.classes().find((each) => each.clsid === clsid);
+  }
+
+  classes(): ClassSignature[] {
+    return this.#library.types.flatMap((info) => {
+      if (info.kind !== 'coclass' || !info.guid) return [];
+      const interfaces = implementedBy(info).flatMap(
+        (each) => this.#guidOf(each, this.#library) ?? [],
+      );
+      return [{ name: info.name, clsid: info.guid, interfaces }];
+    });
+  }
+
+  functions(): [] {
+    return [];
+  }
+
+  #first(test: (info: TypeInfo) => boolean): InterfaceSignature | undefined {
+    const info = this.#library.types.find((each) => isInterface(each) && test(each));
+    return info && this.#signature({ info, library: this.#library }, 0);
+  }
+
+  #guidOf(reference: Reference, library: TypeLibrary): string | undefined {
+    const guid = typeof reference === 'number' ? undefined : reference.guid;
+    return guid ?? this.#types.locate(reference, library)?.info.guid;
+  }
+
+  #signature(source: Located, depth: number): InterfaceSignature | undefined {
+    const { info } = source;
+    // A library's copy of a system interface has lost its sizes, and shows the marshalled methods.
+    const standard = catalog.interfaceByIid(info.guid ?? '');
+    if (standard) return standard;
+    if (!this.#made.has(info) && depth < MAX_BASES) {
+      this.#made.set(info, undefined);
+      this.#made.set(info, this.#build(source, depth));
+    }
+    return this.#made.get(info);
+  }
+
+  #base({ info, library }: Located, depth: number): InterfaceSignature | undefined {
+    if (!hasTable(info)) return catalog.interfaceByIid(IID_IDISPATCH);
+    const reference = info.implemented[0]?.reference;
+    const dispatchable = info.flags & (TypeFlag.Dual | TypeFlag.Dispatchable);
+    const root = catalog.interfaceByIid(dispatchable ? IID_IDISPATCH : IID_IUNKNOWN);
+    if (reference === undefined) return dispatchable ? root : undefined;
+    const standard = catalog.interfaceByIid(this.#guidOf(reference, library) ?? '');
+    const located = standard ? undefined : this.#types.locate(reference, library);
+    return standard ?? (located ? this.#signature(located, depth + 1) : root);
+  }
+
+  #build(source: Located, depth: number): InterfaceSignature | undefined {
+    const { info, library } = source;
+    const base = this.#base(source, depth);
+    if (!base) return undefined;
+    const functions = hasTable(info) ? info.functions.filter(({ slot }) => slot < MAX_SLOTS) : [];
+    const bySlot = new Map(functions.map((each) => [each.slot, each]));
+    // Slots may be left undescribed: Visual Basic's gaps, or those of a base that is not at hand.
+    const slots =
+      Math.max(hasTable(info) ? Math.min(info.slots, MAX_SLOTS) - 1 : 0, ...bySlot.keys()) + 1;
+    const automation = (info.flags & (TypeFlag.Dual | TypeFlag.OleAutomation)) !== 0;
+    const methods: Method[] = [];
+    for (let slot = base.methods.length; slot < slots; slot++) {
+      const described = bySlot.get(slot);
+      methods.push(
+        described ? this.#method(described, library, automation) : unknownMethod(`#${slot}`),
+      );
+    }
+    const late = [base, ...base.bases].some(({ iid }) => iid === IID_IDISPATCH);
+    // A dispinterface may be declared as the late-bound form of an interface.
+    const reference = hasTable(info) ? undefined : info.implemented[0]?.reference;
+    const borrowed = typeof reference === 'number' ? library.types[reference] : undefined;
+    const inherited =
+      borrowed && !catalog.interfaceName(borrowed.guid ?? '') ? membersOf(borrowed) : [];
+    return derive(base, {
+      name: info.name,
+      iid: info.guid ?? '',
+      methods,
+      members: late ? [...inherited, ...membersOf(info)] : undefined,
+      definitions: collectDefinitions(
+        typesOf(methods),
+        (key) => this.#types.definition(key) ?? EMPTY,
+      ),
+    });
+  }
+
+  /** Only an Automation interface is sure to have no arrays, since a library drops `size_is`. */
+  #method(described: FunctionDescription, library: TypeLibrary, automation: boolean): Method {
+    const name = (PREFIXES[described.invokeKind] ?? '') + described.name;
+    // This is the method that is marshalled, and the one in the table may take other parameters.
+    if (!automation && /^Remote[A-Z]/.test(name)) return unknownMethod(name);
+    const names = parameterNames(described);
+    const all = described.params.map(({ type, flags }, index) => ({
+      name: names[index] ?? '',
+      flags,
+      ...this.#types.resolve(type, library),
+    }));
+    const params = all.map((self): Parameter => {
+      const { flags, typeName } = self;
+      const type =
+        self.type.kind === 'array' ? { kind: 'pointer' as const, to: self.type.of } : self.type;
+      const writable = type.kind === 'pointer' && type.to.kind !== 'object';
+      let direction: Parameter['direction'] =
+        flags & ParameterFlag.In ? 'in' : guessDirection(self);
+      if (flags & ParameterFlag.Out && writable)
+        direction = flags & ParameterFlag.In ? 'inout' : 'out';
+      const fixed =
+        self.type.kind === 'array'
+          ? { kind: 'constant' as const, value: self.type.count }
+          : undefined;
+      const size = fixed ?? (automation ? undefined : guessSize(self, all, direction, false));
+      const iidIs = direction === 'out' ? guessIid(self, all) : undefined;
+      return {
+        name: self.name,
+        type: modelType(type, { levels: [{ size }], string: false, iidIs }),
+        typeName,
+        direction,
+        ...(flags & ParameterFlag.Retval ? { retval: true } : {}),
+        ...(flags & ParameterFlag.Optional ? { optional: true } : {}),
+      };
+    });
+    const returns = resultType(this.#types.resolve(described.returns, library).type);
+    const sized = (type: Type) => this.#types.isComplete(type);
+    if (!params.every(({ type }) => sized(type)) || (returns.kind !== 'void' && !sized(returns))) {
+      return unknownMethod(name);
+    }
+    return { name, params, returns, ...(described.cdecl && { variadic: true }) };
+  }
+}
+
+/** Stands for a struct that is pointed to and cannot be laid out, so that none of it is read. */
+const EMPTY = { kind: 'struct' as const, fields: [] };
