@@ -1,4 +1,5 @@
 /** Hooks and rules as data, made from what the user passed. */
+import { inspect } from 'node:util';
 import { UsageError } from '../../errors.js';
 import { parseHresult } from '../../hresult/public.js';
 import { type Pattern, parsePattern } from '../../trace/pattern.js';
@@ -54,7 +55,9 @@ export function toHresult(value: unknown): number {
   if (Number.isInteger(plain) && Number(plain) >= -(2 ** 31) && Number(plain) <= MAX_UINT32) {
     return Number(plain) >>> 0;
   }
-  return refuse(`${String(plain)} is not an HRESULT; give a name such as 'E_FAIL', or a number`);
+  return refuse(
+    `${inspect(plain, { depth: 0 })} is not an HRESULT; give a name such as 'E_FAIL', or a number`,
+  );
 }
 
 function checkNames(caller: string, options: object, known: readonly string[]): void {

@@ -185,7 +185,13 @@ export class Encoder {
     if (definition?.kind === 'enum') {
       const named = typeof value === 'string' && Object.hasOwn(definition.values, value);
       const number = named ? definition.values[value] : value;
-      image.integer(offset, definition.size ?? 4, Number(number) < 0, number, path);
+      image.integer(
+        offset,
+        definition.size ?? 4,
+        typeof number === 'number' && number < 0,
+        number,
+        path,
+      );
       return;
     }
     const fields = this.fields(type);

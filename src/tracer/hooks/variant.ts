@@ -115,7 +115,7 @@ function naturalType(value: unknown, property: boolean): number | undefined {
 }
 
 function namedType(name: unknown, path: string): number {
-  const key = String(name).toUpperCase().replace(/^VT_/, '');
+  const key = typeof name === 'string' ? name.toUpperCase().replace(/^VT_/, '') : '';
   if (Object.hasOwn(VT, key) && key !== 'ARRAY') return VT[key as keyof typeof VT];
   return wrongValue(path, "a type such as 'I2', 'UI4', 'R4' or 'BSTR'", name);
 }
