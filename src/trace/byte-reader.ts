@@ -13,6 +13,13 @@ export function hexAddress(address: number): string {
   return `0x${address.toString(16)}`;
 }
 
+const MAX_LABEL_LENGTH = 1024;
+
+/** Many events repeat a label, so a huge one in a small file would make a huge output. */
+export function clipLabel(text: string): string {
+  return text.length > MAX_LABEL_LENGTH ? `${text.slice(0, MAX_LABEL_LENGTH)}…` : text;
+}
+
 /** Reads the numbers, GUIDs and text of records, and never past `end`. */
 export class ByteReader {
   bytes: Buffer;

@@ -28,6 +28,8 @@ export interface Damage {
 export class ChunkReader {
   /** The input ended inside a chunk. */
   cut = false;
+  /** Written, and not yet reached. Joining them only when needed keeps a backlog cheap. */
+  readonly #pieces: Buffer[] = [];
   #bytes: Buffer = Buffer.alloc(0);
   #view = viewOf(this.#bytes);
   #position = 0;
@@ -37,11 +39,7 @@ export class ChunkReader {
 
   /** Keeps `bytes`, which must not change afterwards. */
   write(bytes: Buffer): void {
-    const rest = this.#bytes.subarray(this.#position);
-    this.#discarded += this.#position;
-    this.#bytes = rest.length === 0 ? bytes : Buffer.concat([rest, bytes]);
-    this.#view = viewOf(this.#bytes);
-    this.#position = 0;
+    this.#pieces.push(bytes);
   }
 
   end(): void {
@@ -54,6 +52,7 @@ export class ChunkReader {
       const verdict = this.#inspect();
       if (verdict === 'sound') return this.#takeDamage() ?? this.#takeChunk();
       if (verdict === 'incomplete') {
+        if (this.#takePiece()) continue;
         if (!this.#ended) return undefined;
         if (this.#bytes.indexOf(MARKER, this.#position + 1) < 0) {
           return this.#takeDamage() ?? this.#takeCutChunk();
@@ -62,9 +61,21 @@ export class ChunkReader {
       this.#damageStart ??= this.#discarded + this.#position;
       const marker = this.#bytes.indexOf(MARKER, this.#position + 1);
       // A marker may straddle two pieces of input.
-      const unsearched = this.#bytes.length - (this.#ended ? 0 : MARKER.length - 1);
+      const isLast = this.#ended && this.#pieces.length === 0;
+      const unsearched = this.#bytes.length - (isLast ? 0 : MARKER.length - 1);
       this.#position = marker < 0 ? unsearched : marker;
     }
+  }
+
+  #takePiece(): boolean {
+    const piece = this.#pieces.shift();
+    if (!piece) return false;
+    const rest = this.#bytes.subarray(this.#position);
+    this.#discarded += this.#position;
+    this.#bytes = rest.length === 0 ? piece : Buffer.concat([rest, piece]);
+    this.#view = viewOf(this.#bytes);
+    this.#position = 0;
+    return true;
   }
 
   #inspect(): 'sound' | 'unsound' | 'incomplete' {

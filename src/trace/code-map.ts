@@ -1,10 +1,10 @@
-import { hexAddress } from './byte-reader.js';
+import { clipLabel, hexAddress } from './byte-reader.js';
 import type { ModuleDefinition } from './definitions.js';
 import type { Stack, StackFrame } from './events.js';
 
 // Far more than a real process loads. It bounds the cost of a look-up.
 const MAX_MODULES = 4096;
-const MAX_FRAMES = 1024;
+const MAX_FRAMES = 256;
 
 export interface LoadedModule {
   name: string;
@@ -15,10 +15,12 @@ export interface LoadedModule {
 }
 
 function copyFrame({ address, module, offset, function: name, file, line }: StackFrame) {
-  const fields = Object.entries({ module, offset, function: name, file, line });
+  const fields = Object.entries({ module, offset, function: name, file, line })
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => [key, typeof value === 'string' ? clipLabel(value) : value]);
   return Object.freeze({
     address,
-    ...Object.fromEntries(fields.filter(([, value]) => value !== undefined)),
+    ...Object.fromEntries(fields),
   });
 }
 
@@ -30,7 +32,8 @@ export class CodeMap {
   readonly #stacks = new Map<number, Stack>();
 
   load({ path, base, size }: ModuleDefinition): LoadedModule {
-    const name = path.slice(Math.max(path.lastIndexOf('\\'), path.lastIndexOf('/')) + 1);
+    const folderEnd = Math.max(path.lastIndexOf('\\'), path.lastIndexOf('/'));
+    const name = clipLabel(path.slice(folderEnd + 1));
     const module = { name, path, base, size, goneTicks: Infinity };
     if (this.#modules.length < MAX_MODULES) this.#modules.push(module);
     return module;

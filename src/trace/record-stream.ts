@@ -1,5 +1,12 @@
 /** The hot path of decoding: one ring's records, as calls for a visitor. */
-import { EnterFlag, LeaveFlag, RecordTag, SYNC_HIGH, SYNC_LOW } from '../protocol/records.js';
+import {
+  EnterFlag,
+  LeaveFlag,
+  MAX_RECORD_BYTES,
+  RecordTag,
+  SYNC_HIGH,
+  SYNC_LOW,
+} from '../protocol/records.js';
 import { ByteReader, MalformedError } from './byte-reader.js';
 import { CallStack } from './call-stacks.js';
 import type { Source } from './merge.js';
@@ -32,6 +39,8 @@ export class RecordStream implements Source {
   #thread = 0;
   #object = 0;
   #calls = new CallStack(-1);
+  /** What the last Sync said, until the record after it; then -1. */
+  #statedDepth = -1;
 
   constructor(process: TracedProcess, timeline: Timeline) {
     this.#process = process;
@@ -86,6 +95,7 @@ export class RecordStream implements Source {
       }
       this.#ticks = ticks;
       const time = Math.round(ticks * nanosecondsPerTick);
+      if (this.#statedDepth >= 0 && tag !== SYNC_TAG) this.#align(time);
       if (site >= 0) this.#enter(tag, site, time);
       else if (tag <= RecordTag.LeaveFull) this.#leave(tag, time);
       else this.#playOther(tag, time);
@@ -166,7 +176,9 @@ export class RecordStream implements Source {
 
   #readValues(): void {
     const reader = this.#reader;
-    this.#record.valuesStart = reader.skip(reader.number());
+    const length = reader.number();
+    if (length > MAX_RECORD_BYTES) throw new MalformedError('a record is too long');
+    this.#record.valuesStart = reader.skip(length);
     this.#record.valuesEnd = reader.position;
   }
 
@@ -180,7 +192,7 @@ export class RecordStream implements Source {
   }
 
   #playOther(tag: number, time: number): void {
-    if (tag === SYNC_TAG) this.#sync(time);
+    if (tag === SYNC_TAG) this.#sync();
     else if (tag === RecordTag.ThreadEnd) this.#calls.abandon(this.#visitor, time);
     else {
       const during = this.#calls.top;
@@ -198,17 +210,23 @@ export class RecordStream implements Source {
     reader.position = start + SYNC.length;
   }
 
-  #sync(time: number): void {
+  #sync(): void {
     const reader = this.#reader;
     const thread = reader.number();
     const key = reader.number();
-    const depth = reader.number();
+    this.#statedDepth = reader.number();
     const { callStacks } = this.#process;
     const calls = callStacks.acquire(key);
     callStacks.release(this.#calls);
     this.#calls = calls;
     this.#thread = thread;
     this.#object = 0;
+  }
+
+  /** A Sync may bear an old time, when its fiber was still making calls on another stream. */
+  #align(time: number): void {
+    const [calls, thread, depth] = [this.#calls, this.#thread, this.#statedDepth];
+    this.#statedDepth = -1;
     const open = calls.known + calls.unseen;
     if (depth === open) return;
     calls.abandon(this.#visitor, time);

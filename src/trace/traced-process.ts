@@ -1,5 +1,5 @@
 /** All that the decoder knows of one process. */
-import { hexAddress } from './byte-reader.js';
+import { clipLabel, hexAddress } from './byte-reader.js';
 import { CallStacks } from './call-stacks.js';
 import type { Chunk } from './chunk-reader.js';
 import { CodeMap, type LoadedModule } from './code-map.js';
@@ -115,7 +115,7 @@ export class TracedProcess {
         }
         break;
       case 'message':
-        names.messages.set(note.value >>> 0, note.message);
+        names.messages.set(note.value >>> 0, clipLabel(note.message));
         break;
       case 'symbols':
         this.code.addSymbols(note.frames);
@@ -247,7 +247,7 @@ export class TracedProcess {
         this.#siteTable.definitions.set(definition.site, definition);
         break;
       case 'name':
-        this.#members.set(definition.name, definition.text);
+        this.#members.set(definition.name, clipLabel(definition.text));
         break;
       case 'stack':
         this.code.defineStack(definition.stack, definition.addresses);

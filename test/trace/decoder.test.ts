@@ -159,7 +159,7 @@ describe('open calls', () => {
     const trace = new SyntheticTrace();
     const first = trace.thread(1, { callStack: 77 }).enter(10, Site.Add);
     first.sync(20, 4).call(20, Site.Name);
-    trace.thread(2).sync(30, 8, { callStack: 77, depth: 1 }).call(30, Site.Name).leave(40);
+    trace.thread(2).sync(0, 8, { callStack: 77, depth: 1 }).call(30, Site.Name).leave(40);
     const events = decode(trace.end());
     expect(ofType(events, 'warning')).toEqual([]);
     expect(ofType(events, 'leave')).toMatchObject([
