@@ -77,6 +77,14 @@ enum class ErrorField : uint8_t {
   Supported = 11,
 };
 
+// Question::TypeInformation asks with encoded values, in which [] is a List. The answer is empty.
+//   question    = type*
+//   type        = [kind name guid flags slots alignment [function*] [variable*] (alias | base)?]
+//   function    = [name memberId invokeKind slot cdecl description [name flags description]*]
+//   variable    = [name memberId description value?]
+//   description = [vt (description count? | reference)?]
+// An alias is a description. A base is a reference: the number of a type, or an IID.
+
 // A capture program is: CaptureProgram, ParameterPlan[], CaptureNode[], GUID[], members.
 
 enum class ProgramKind : uint8_t {

@@ -39,6 +39,12 @@ export function capturedType(method: Method, parameter: Parameter): Type | undef
   const { type, direction } = parameter;
   if (type.kind === 'array') {
     const size = type.size ?? (type.count ? { kind: 'constant', value: type.count } : undefined);
+    if (type.text)
+      return {
+        kind: 'string',
+        wide: type.of.kind === 'int' && type.of.size === 2,
+        ...(size && { size }),
+      };
     return size && { kind: 'pointer', to: type.of, size };
   }
   // `IFoo **` with no direction is nearly always an out parameter, and holds rubbish on entry.

@@ -181,7 +181,8 @@ export class NodeBuilder {
       this.add({ op: CaptureOp.Constant, size: type.count });
     if (this.#layouts.of(type.of).size === 0) return this.add({ op: CaptureOp.Absent, size });
     const child = this.value(type.of, siblings);
-    return this.add({ op: CaptureOp.Array, flags, child, count, size });
+    const text = type.text ? NodeFlag.Text : 0;
+    return this.add({ op: CaptureOp.Array, flags: flags | text, child, count, size });
   }
 
   #named(type: TypeOf<'named'>, siblings: Sibling[], flags: number): number {

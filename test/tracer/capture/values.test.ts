@@ -142,6 +142,15 @@ describeEachArch('values', (arch) => {
   });
 
   describe('interfaces', () => {
+    test("one that only the object's own type information describes", () => {
+      expect(one('Paint')).toMatchObject({
+        interface: 'IPainter',
+        slot: 7,
+        args: { color: 'Blue', at: { x: 3, y: 4 } },
+        out: { report: 'painted' },
+      });
+    });
+
     test.each(['failure', 'S_FALSE'])(
       'rubbish in out parameters after %s is left alone',
       (label) => {

@@ -1,0 +1,14 @@
+// Signatures for an interface that the tracer does not know, from an object that has it.
+#pragma once
+
+#include <windows.h>
+
+#include "agent/call.h"
+
+namespace comtrace::values {
+
+// True if the tracer was told of the interface, so that its plan is worth asking for again. `code`
+// is the address of the object's own QueryInterface.
+bool sendTypeInformation(Thread& thread, void* object, const void* code, const GUID& iid);
+
+}  // namespace comtrace::values
