@@ -1,6 +1,7 @@
 // Does for the tracer what needs a process of the target's bitness.
 //
 //   queue-load PID THREAD DLL   has a suspended main thread load the DLL
+//   probe FIRST_STEP            finds the tables of classes: see probe.h
 //
 // The exit status is 0 or a Windows error.
 #include <windows.h>
@@ -10,6 +11,7 @@
 #include <string_view>
 
 #include "helper/handle.h"
+#include "helper/probe.h"
 #include "helper/queue_load.h"
 
 namespace comtrace {
@@ -30,6 +32,7 @@ DWORD run(std::span<wchar_t*> args) {
   if (command == L"queue-load" && args.size() == 4) {
     return queueLoadIn(toNumber(args[1]), toNumber(args[2]), args[3]);
   }
+  if (command == L"probe" && args.size() == 2) probe(toNumber(args[1]));
   return ERROR_BAD_ARGUMENTS;
 }
 

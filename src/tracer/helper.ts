@@ -18,14 +18,15 @@ function childProcess(): typeof import('node:child_process') {
 
 export interface HelperRun {
   output: string;
-  /** Null if it was ended for silence. */
+  /** Null if it was ended. */
   status: number | null;
 }
 
 export interface HelperOptions {
   input?: string;
-  /** It is ended when it has printed nothing for this long. */
+  /** Once it has begun to print, it is ended when it prints nothing for this long. */
   silenceMs: number;
+  limitMs: number;
   signal?: AbortSignal | undefined;
 }
 
@@ -40,7 +41,7 @@ export function runHelperSync(pointerSize: 4 | 8, args: string[], timeout: numbe
 export async function runHelper(
   pointerSize: 4 | 8,
   args: string[],
-  { input = '', silenceMs, signal }: HelperOptions,
+  { input = '', silenceMs, limitMs, signal }: HelperOptions,
 ): Promise<HelperRun> {
   const child = childProcess().spawn(helperPath(pointerSize), args, {
     stdio: ['pipe', 'pipe', 'ignore'],
@@ -49,7 +50,8 @@ export async function runHelper(
   let output = '';
   return new Promise<HelperRun>((resolve, reject) => {
     const finish = (status: number | null) => {
-      clearTimeout(timer);
+      clearTimeout(limit);
+      clearTimeout(silence);
       signal?.removeEventListener('abort', end);
       child.stdout.destroy();
       resolve({ output, status });
@@ -59,16 +61,17 @@ export async function runHelper(
       child.kill();
       finish(null);
     };
-    const timer = setTimeout(end, silenceMs);
+    const limit = setTimeout(end, limitMs);
+    let silence: NodeJS.Timeout | undefined;
     signal?.addEventListener('abort', end);
     child.stdout.setEncoding('latin1').on('data', (text: string) => {
       output += text;
       if (output.length > MAX_OUTPUT) end();
-      else timer.refresh();
+      else silence = silence?.refresh() ?? setTimeout(end, silenceMs);
     });
     child.on('close', finish).on('error', (error) => {
-      clearTimeout(timer);
       reject(error);
+      finish(null);
     });
     // A helper that crashes before it has read everything is reported by its status.
     child.stdin.on('error', () => {}).end(Buffer.from(input, 'utf16le'));

@@ -20,8 +20,10 @@ export interface Coverage {
   classes: number;
   /** All known tables, those of objects with no class included. */
   tables: number;
-  /** Classes whose probing crashed, hung, or was not reached in time. */
+  /** CLSIDs of the classes whose probing crashed, hung, or was not reached in time. */
   skipped: string[];
+  /** False if probing was turned off, or its helper could not run. */
+  probed: boolean;
 }
 
 /** Of a KnownTable, in native/protocol/questions.h. */
@@ -75,8 +77,6 @@ export async function findKnownTables(
   }
   classes.delete(NULL_GUID);
   const count = new Set(tables.map(({ address }) => address)).size;
-  return {
-    tables,
-    coverage: { classes: classes.size, tables: count, skipped: probed?.skipped ?? [] },
-  };
+  const { skipped = [], ran = false } = probed ?? {};
+  return { tables, coverage: { classes: classes.size, tables: count, skipped, probed: ran } };
 }

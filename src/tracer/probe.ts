@@ -1,5 +1,5 @@
-/** Drives native/helper/, which creates classes where a crash or a hang does no harm. */
-import { win32 } from 'node:path';
+/** Drives the helper of native/helper/probe.h, which creates classes where a crash does no harm. */
+import { NULL_GUID } from '../trace/definitions.js';
 import { runHelper } from './helper.js';
 import { timeLimit } from './patience.js';
 import type { Settings } from './settings.js';
@@ -7,25 +7,65 @@ import type { ModuleIdentity, ModuleTable } from './table-cache.js';
 
 export interface ProbeResult {
   tablesOf(module: ModuleIdentity): ModuleTable[];
+  /** The classes that were not probed in full, by CLSID. */
   skipped: string[];
+  /** False if the helper never got as far as the first class. */
+  ran: boolean;
 }
 
-/** For one class, or for the helper's own start. */
-const STEP_LIMIT_MS = 2500;
-const TOTAL_LIMIT_MS = 12_000;
+const STEP_LIMIT_MS = 2000;
+const TOTAL_LIMIT_MS = 10_000;
+const TABLE_LINE = /^table (\d+) (\S+) (\d+) ([0-9a-f-]{36}) ([0-9a-f-]{36})$/gm;
 
-const TABLE_LINE = /^table (\S+) (\d+) ([0-9a-f-]{36}) ([0-9a-f-]{36})$/;
+const buildOf = (module: ModuleIdentity) => `${module.timestamp}:${module.size}:${module.checksum}`;
+const keyOf = (module: ModuleIdentity) => `${buildOf(module)}:${module.path}`;
 
-/** The helper names a module by its build and its place in the list that it was given. */
-const buildOf = ({ timestamp, size, checksum }: ModuleIdentity) =>
-  `${timestamp}:${size}:${checksum}`;
-const keyOf = (module: ModuleIdentity) => `${buildOf(module)}:${module.path.toLowerCase()}`;
+function collectTables(
+  output: string,
+  modules: readonly ModuleIdentity[],
+  found: Map<string, ModuleTable[]>,
+): void {
+  for (const [, index, build, offset, iid = '', clsid = ''] of output.matchAll(TABLE_LINE)) {
+    const module = modules[Number(index)];
+    // The file may have been replaced since the target loaded it.
+    if (!module || buildOf(module) !== build || Number(offset) >= module.size) continue;
+    const tables = found.get(keyOf(module)) ?? [];
+    tables.push({ offset: Number(offset), iid, clsid });
+    found.set(keyOf(module), tables);
+  }
+}
 
 export async function probe(
   modules: readonly ModuleIdentity[],
   pointerSize: 4 | 8,
   { signatures, options }: Settings,
 ): Promise<ProbeResult> {
+  const input = [
+    ...modules.map(({ path }) => `m${path.replaceAll('\n', '')}\n`),
+    ...signatures.interfaceIds().map((iid) => `i{${iid}}\n`),
+  ].join('');
   const found = new Map<string, ModuleTable[]>();
-  return { tablesOf: (module) => found.get(keyOf(module)) ?? [], skipped: [] };
+  const skipped: string[] = [];
+  const deadline = performance.now() + timeLimit(TOTAL_LIMIT_MS);
+  let steps: string[] | undefined;
+  let next = 0;
+  while (next < (steps?.length ?? 1) && performance.now() < deadline && !options.signal?.aborted) {
+    const { output } = await runHelper(pointerSize, ['probe', String(next)], {
+      input,
+      silenceMs: timeLimit(STEP_LIMIT_MS),
+      limitMs: deadline - performance.now(),
+      signal: options.signal,
+    });
+    collectTables(output, modules, found);
+    steps ??= /^steps (.*)\n/m.exec(output)?.[1]?.split(' ');
+    const last = [...output.matchAll(/^step (\d+)$/gm)].at(-1)?.[1];
+    if (!steps || last === undefined) break;
+    next = Math.max(next, Number(last)) + 1;
+    if (!/^done$/m.test(output)) skipped.push(steps[next - 1] ?? NULL_GUID);
+  }
+  return {
+    tablesOf: (module) => found.get(keyOf(module)) ?? [],
+    skipped: [...skipped, ...(steps?.slice(next) ?? [])].filter((clsid) => clsid !== NULL_GUID),
+    ran: steps !== undefined,
+  };
 }

@@ -1,0 +1,114 @@
+#include "helper/probe.h"
+
+#include <ole2.h>
+
+#include <array>
+#include <cstdlib>
+
+#include "helper/handle.h"
+#include "helper/modules.h"
+#include "helper/parts.h"
+#include "helper/report.h"
+#include "helper/surveyor.h"
+
+namespace comtrace {
+namespace {
+
+struct Request {
+  std::vector<std::wstring> paths;
+  std::vector<IID> iids;
+};
+
+Request readRequest() {
+  std::string bytes;
+  std::array<char, 0x4000> block{};
+  DWORD count = 0;
+  while (ReadFile(GetStdHandle(STD_INPUT_HANDLE), block.data(), block.size(), &count, nullptr) !=
+             FALSE &&
+         count > 0) {
+    bytes.append(block.data(), count);
+  }
+  std::wstring_view text(reinterpret_cast<const wchar_t*>(bytes.data()), bytes.size() / 2);
+  Request request;
+  for (size_t end = text.find(L'\n'); end != std::wstring_view::npos; end = text.find(L'\n')) {
+    const std::wstring line(text.substr(0, end));
+    text.remove_prefix(end + 1);
+    IID iid;
+    if (line.starts_with(L'm')) request.paths.push_back(line.substr(1));
+    if (line.starts_with(L'i') && SUCCEEDED(IIDFromString(line.c_str() + 1, &iid))) {
+      request.iids.push_back(iid);
+    }
+  }
+  return request;
+}
+
+// No component's shutdown code runs.
+[[noreturn]] void vanish(UINT status) {
+  TerminateProcess(GetCurrentProcess(), status);
+  std::abort();
+}
+
+LONG WINAPI onCrash(EXCEPTION_POINTERS* exception) {
+  vanish(exception->ExceptionRecord->ExceptionCode);
+}
+
+// A crash shows no dialog, and a constructor starts no other program.
+void confine() {
+  SetErrorMode(SEM_FAILCRITICALERRORS | SEM_NOGPFAULTERRORBOX | SEM_NOOPENFILEERRORBOX);
+  SetUnhandledExceptionFilter(onCrash);
+  const OwnedHandle job(CreateJobObjectW(nullptr, nullptr));
+  JOBOBJECT_EXTENDED_LIMIT_INFORMATION limits{};
+  limits.BasicLimitInformation.LimitFlags =
+      JOB_OBJECT_LIMIT_ACTIVE_PROCESS | JOB_OBJECT_LIMIT_DIE_ON_UNHANDLED_EXCEPTION;
+  limits.BasicLimitInformation.ActiveProcessLimit = 1;
+  SetInformationJobObject(job.get(), JobObjectExtendedLimitInformation, &limits, sizeof(limits));
+  AssignProcessToJobObject(job.get(), GetCurrentProcess());
+}
+
+// Through the very file that the target has, and so with no proxy whatever the threading model.
+IUnknown* surveyClass(Surveyor& surveyor, const std::wstring& path, const CLSID& clsid) {
+  HMODULE module = LoadLibraryExW(path.c_str(), nullptr, LOAD_WITH_ALTERED_SEARCH_PATH);
+  if (module == nullptr) return nullptr;
+  auto* getFactory = exportOf<decltype(DllGetClassObject)>(module, "DllGetClassObject");
+  void* factory = nullptr;
+  if (getFactory == nullptr || FAILED(getFactory(clsid, IID_IClassFactory, &factory)) ||
+      factory == nullptr) {
+    return nullptr;
+  }
+  surveyor.survey(static_cast<IClassFactory*>(factory));
+  void* object = nullptr;
+  if (FAILED(static_cast<IClassFactory*>(factory)->CreateInstance(nullptr, IID_IUnknown, &object))) {
+    return nullptr;
+  }
+  surveyor.survey(static_cast<IUnknown*>(object), clsid, module);
+  return static_cast<IUnknown*>(object);
+}
+
+}  // namespace
+
+void probe(size_t firstStep) {
+  Request request = readRequest();
+  openReport();
+  confine();
+  CoInitializeEx(nullptr, COINIT_APARTMENTTHREADED | COINIT_DISABLE_OLE1DDE);
+  const std::vector<ModuleClass> classes = classesOf(request.paths);
+  std::string steps = "steps " + guidText(CLSID_NULL);
+  for (const ModuleClass& each : classes) steps += ' ' + guidText(each.clsid);
+  report(steps);
+
+  Surveyor surveyor(request.paths, std::move(request.iids));
+  for (size_t step = firstStep; step <= classes.size(); ++step) {
+    report("step " + std::to_string(step));
+    if (step == 0) {
+      surveySystemObjects(surveyor);
+      continue;
+    }
+    const ModuleClass& probed = classes[step - 1];
+    IUnknown* object = surveyClass(surveyor, request.paths[probed.module], probed.clsid);
+    if (object != nullptr) surveyParts(surveyor, object);
+  }
+  report("done");
+  vanish(0);
+}
+
+}  // namespace comtrace
