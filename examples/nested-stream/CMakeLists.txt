@@ -1,0 +1,1 @@
+comtrace_fixture(nested-stream)
