@@ -26,10 +26,19 @@ function(comtrace_product target file_name suffix)
       target_link_options(${target} PRIVATE -s)
     endif()
     if(CCACHE)
-      set_target_properties(${target} PROPERTIES CXX_COMPILER_LAUNCHER
-        "${CMAKE_COMMAND};-E;env;CCACHE_BASEDIR=${ROOT};${CCACHE}")
+      set(launcher env CCACHE_BASEDIR=${ROOT} CCACHE_DEPEND=1 CCACHE_PCH_EXTSUM=1
+                   CCACHE_SLOPPINESS=pch_defines,time_macros ${CCACHE})
+      set_target_properties(${target} PROPERTIES CXX_COMPILER_LAUNCHER "${launcher}")
     endif()
   endif()
+endfunction()
+
+# Parsing the system's headers is most of the time that a source takes.
+function(comtrace_precompile target)
+  target_precompile_headers(${target} PRIVATE ${ARGN})
+  # No two precompiled headers are the same bytes, so ccache goes by this description instead.
+  file(SHA256 "${ROOT}/node_modules/node-addon-api/package.json" addon_api)
+  file(CONFIGURE OUTPUT CMakeFiles/${target}.dir/cmake_pch.hxx.gch.sum CONTENT "${ARGN} ${addon_api}")
 endfunction()
 
 # Assembles one MASM file, and gives the object file's path in `result`.
@@ -75,13 +84,15 @@ function(comtrace_add_agent)
 
   add_library(agent MODULE ${sources} "${CMAKE_CURRENT_BINARY_DIR}/agent.def")
   comtrace_product(agent comtrace-agent-${ARCH} .dll)
+  comtrace_precompile(agent <windows.h> <ole2.h> <algorithm> <atomic> <bit> <cstring> <optional>)
   target_link_libraries(agent PRIVATE kernel32 ntdll uuid)
   if(MSVC)
     target_compile_options(agent PRIVATE /GR- /EHs-c- /Zc:threadSafeInit-)
     target_compile_definitions(agent PRIVATE _HAS_EXCEPTIONS=0)
     target_link_options(agent PRIVATE $<$<STREQUAL:${ARCH},x86>:/SAFESEH>)
   else()
-    target_compile_options(agent PRIVATE -fno-exceptions -fno-rtti -fno-threadsafe-statics)
+    target_compile_options(agent PRIVATE -fno-exceptions -fno-rtti -fno-threadsafe-statics
+                                         -fno-strict-aliasing --param=min-pagesize=0)
     target_link_options(agent PRIVATE -Wl,--enable-stdcall-fixup)
     if(ARCH STREQUAL x86)
       # The x87 stack may hold a method's result, and callers align the stack to 4 bytes only.
@@ -97,6 +108,7 @@ function(comtrace_add_addon)
   target_include_directories(addon SYSTEM PRIVATE ${CMAKE_JS_INC} "${ROOT}/build/generated")
   target_compile_definitions(addon PRIVATE ${ADDON_DEFINES})
   target_compile_options(addon PRIVATE $<$<BOOL:${MSVC}>:/EHsc>)
+  comtrace_precompile(addon <windows.h> <napi.h>)
   target_link_libraries(addon PRIVATE ${SYSTEM_LIBRARIES})
 endfunction()
 

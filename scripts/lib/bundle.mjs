@@ -1,6 +1,6 @@
 // The library and the command are one CommonJS bundle whose modules start on first use. Every way
 // in shares it, so a class is the same class to `import`, to `require` and to a hooks file.
-import { chmodSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { build } from 'esbuild';
 import { node, root, writeIfChanged } from './shell.mjs';
@@ -18,18 +18,6 @@ const common = {
 const commonJs = {
   ...common,
   format: 'cjs',
-  plugins: [
-    {
-      name: 'main',
-      setup: (plugin) =>
-        plugin.onLoad({ filter: /cli.(main|program)\.ts$/ }, ({ path }) => ({
-          loader: 'ts',
-          contents: readFileSync(path, 'utf8')
-            .replace(/^await /m, 'void ')
-            .replace('../../package.json', '../package.json'),
-        })),
-    },
-  ],
   define: { 'import.meta.url': 'importMetaUrl' },
   banner: {
     js: `'use strict';\nconst importMetaUrl = require('node:url').pathToFileURL(__filename).href;`,
