@@ -6,6 +6,7 @@ const SYSTEM_FOLDER = /^(?:\\\\\?\\)?[a-z]:\\windows\\(?!temp\\)/i;
 const LIBRARY_SCOPE = /^(?:std|__gnu_cxx|ATL|wil|winrt|Microsoft::WRL|_com_util)::/;
 const LIBRARY_FILE =
   /[\\/](?:include[\\/]c\+\+|mingw[^\\/]*[\\/]include|atlmfc|windows kits|vc[\\/]tools)[\\/]/i;
+const HEADER = /\.(?:h|hh|hpp|hxx|inl)$/i;
 const POINTER_CLASS = /ptr|pointer|^_?(?:C|CCom|Com|Auto|Scoped|Smart)?(?:Ref|Variant)(?:_t)?$/i;
 const FORWARDER = /^(?:I\w+_|Safe_?|Internal|Atl)?(?:AddRef|QueryInterface|Release)$|PtrAssign$/i;
 
@@ -73,9 +74,9 @@ export class FrameClassifier {
   /** A class whose destructor releases owns its references, so its user is to blame for them. */
   addRelease(stack: Stack): void {
     for (const frame of stack.slice(0, 3)) {
-      const { scope, member } = this.nameOf(frame);
+      const { member } = this.nameOf(frame);
       if (!member.startsWith('~')) continue;
-      this.#releasingClasses.add(scope);
+      this.#releasingClasses.add(member.slice(1));
       return;
     }
   }
@@ -101,8 +102,9 @@ export class FrameClassifier {
     const { scope, member, inTemplate } = this.nameOf(frame);
     if (inTemplate || FORWARDER.test(member)) return true;
     if (scope !== '' && POINTER_CLASS.test(className(scope))) return true;
-    const special = member === className(scope) || member === 'operator=' || member[0] === '~';
-    return special && this.#releasingClasses.has(scope);
+    // Wine names an inlined function from a PDB without its class.
+    const owner = member === 'operator=' ? className(scope) : member.replace(/^~/, '');
+    return this.#releasingClasses.has(owner);
   }
 
   /** The first frame from `start` that is the user's own, or failing that `start`. */
@@ -111,10 +113,16 @@ export class FrameClassifier {
     for (let index = start; index < stack.length; index++) {
       const frame = stack[index];
       if (!frame || this.isSystem(frame.module)) continue;
-      if (!this.isWrapper(frame)) return index;
+      if (!this.isWrapper(frame) && !this.#isHeaderHelper(frame, stack[index + 1])) return index;
       fallback ??= index;
     }
     return fallback ?? start;
+  }
+
+  /** With its class unknown, a function inlined from a header is taken for a smart pointer's. */
+  #isHeaderHelper(frame: StackFrame, caller: StackFrame | undefined): boolean {
+    const inlined = frame.address === caller?.address && this.nameOf(frame).scope === '';
+    return inlined && HEADER.test(frame.file ?? '');
   }
 
   userLocation(stack: Stack | undefined): SourceLocation {

@@ -1,6 +1,8 @@
 import { win32 } from 'node:path';
 import type { StackFrame } from '../trace/events.js';
 import { loadAddon } from './addon.js';
+import { readDebugImage } from './dwarf/sections.js';
+import { DwarfSymbols, type SourceFrame } from './dwarf/symbols.js';
 
 /** A Module definition. User-mode addresses are below 2^53. */
 export interface LoadedModule {
@@ -10,8 +12,6 @@ export interface LoadedModule {
   path: string;
 }
 
-type SourceFrame = Pick<StackFrame, 'function' | 'file' | 'line'>;
-
 interface NativeSymbols {
   load(path: string, base: number, size: number, searchPath: string): number | undefined;
   unload(base: number): void;
@@ -20,13 +20,25 @@ interface NativeSymbols {
 }
 
 interface KnownModule extends LoadedModule {
-  /** Undefined until an address in it is asked for. */
+  /** These are undefined until they are needed. */
+  dwarf?: { symbols: DwarfSymbols; linkedBase: number } | null;
   readable?: boolean;
 }
 
 /** The plain folders of `_NT_SYMBOL_PATH`. Servers and shares are left out: they need a network. */
 export function localSymbolFolders(symbolPath = ''): string[] {
   return symbolPath.split(';').filter((entry) => /^[a-z]:[^*]*$/i.test(entry));
+}
+
+function loadDwarf({ path, timestamp }: LoadedModule): KnownModule['dwarf'] {
+  const image = readDebugImage(path);
+  if (image?.timestamp !== timestamp) return null;
+  return { symbols: new DwarfSymbols(image.sections), linkedBase: image.base };
+}
+
+function withPlainName(frame: SourceFrame): SourceFrame {
+  const name = frame.function?.replaceAll("`anonymous namespace'::", '');
+  return name === undefined ? frame : { ...frame, function: name };
 }
 
 /** Resolves one process's return addresses from its modules' files, so also after it has exited. */
@@ -54,14 +66,22 @@ export class SymbolResolver {
       module: win32.basename(module.path),
       offset: returnAddress - module.base,
     };
-    module.readable ??= this.#load(module);
     // The return address may belong to the next line, or to the next function.
-    const frames = module.readable ? this.#symbols().lookUp(returnAddress - 1) : [];
+    const frames = this.#lookUp(module, returnAddress - 1);
     return frames.length > 0 ? frames.map((frame) => ({ ...place, ...frame })) : [place];
   }
 
   close(): void {
     this.#native?.close();
+  }
+
+  #lookUp(module: KnownModule, address: number): SourceFrame[] {
+    if (module.dwarf === undefined) module.dwarf = loadDwarf(module);
+    const { dwarf, base } = module;
+    const frames = dwarf?.symbols.lookUp(address - base + dwarf.linkedBase);
+    if (frames?.length) return frames;
+    module.readable ??= this.#load(module);
+    return module.readable ? this.#symbols().lookUp(address).map(withPlainName) : [];
   }
 
   #symbols(): NativeSymbols {

@@ -1,0 +1,53 @@
+/** Reads DWARF's primitives. It throws a RangeError rather than pass the end of its section. */
+export class Cursor {
+  constructor(
+    readonly bytes: Buffer,
+    public at = 0,
+  ) {}
+
+  /** A little-endian number of up to 8 bytes. Past 2^53 it is only approximate. */
+  fixed(size: number): number {
+    const at = this.skip(size);
+    if (size <= 6) return this.bytes.readUIntLE(at, size);
+    return this.bytes.readUInt32LE(at) + this.bytes.readUIntLE(at + 4, size - 4) * 2 ** 32;
+  }
+
+  unsigned(): number {
+    return this.#variable(false);
+  }
+
+  signed(): number {
+    return this.#variable(true);
+  }
+
+  text(): string {
+    const end = this.bytes.indexOf(0, this.at);
+    return this.bytes.toString('utf8', this.skip(end < 0 ? -1 : end + 1 - this.at), end);
+  }
+
+  /** Gives where it was. */
+  skip(count: number): number {
+    const { at } = this;
+    if (!(count >= 0 && at + count <= this.bytes.length)) throw new RangeError('damaged DWARF');
+    this.at += count;
+    return at;
+  }
+
+  /** The length that opens a unit, which also tells how wide its offsets are. */
+  unitEnd(): { end: number; offsetSize: number } {
+    const short = this.fixed(4);
+    const offsetSize = short === 0xffffffff ? 8 : 4;
+    const length = offsetSize === 8 ? this.fixed(8) : short;
+    return { end: Math.min(this.at + length, this.bytes.length), offsetSize };
+  }
+
+  #variable(signed: boolean): number {
+    let value = 0;
+    for (let scale = 1; ; ) {
+      const byte = this.bytes[this.skip(1)] ?? 0;
+      value += (byte & 0x7f) * scale;
+      scale *= 0x80;
+      if (byte < 0x80) return signed && byte >= 0x40 ? value - scale : value;
+    }
+  }
+}
