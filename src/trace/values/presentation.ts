@@ -43,6 +43,8 @@ export function keyOf(name: string): string {
   return name === '__proto__' || name === '$type' ? `${name}_` : name;
 }
 
+const MAX_MASKS = 128;
+const ENUMS = new WeakMap<Definition, Presentation>();
 const BOOLEAN = ofInteger((value) => value !== 0);
 const HANDLE = ofInteger(addressValue);
 
@@ -56,6 +58,8 @@ function enumPresentation({ values, flags }: Extract<Definition, { kind: 'enum' 
     if (!names.has(value >>> 0)) names.set(value >>> 0, name);
   // Names for several bits at once are tried first.
   const masks = flags ? [...names.keys()].sort((a, b) => bitCount(b) - bitCount(a) || a - b) : [];
+  // Single bits sort last, and are the ones that must stay.
+  masks.splice(0, Math.max(0, masks.length - MAX_MASKS));
   return ofInteger((value) => {
     if (typeof value !== 'number') return value;
     let rest = value >>> 0;
@@ -93,7 +97,12 @@ export function presentationOf(
   if (held.kind === 'hresult') return ofInteger((value) => hresultValue(Number(value), context));
   if (held.kind !== 'named' || !Object.hasOwn(definitions, held.name)) return PLAIN;
   const definition = definitions[held.name] as Definition;
-  if (definition.kind === 'enum') return context.raw ? PLAIN : enumPresentation(definition);
+  if (definition.kind === 'enum') {
+    if (context.raw) return PLAIN;
+    const presentation = ENUMS.get(definition) ?? enumPresentation(definition);
+    ENUMS.set(definition, presentation);
+    return presentation;
+  }
   // Fields are made on first use, since a struct may point to itself.
   let fields: PresentedField[] | undefined;
   return {
