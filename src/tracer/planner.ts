@@ -6,6 +6,7 @@ import { type CallFilter, type MethodIdentity, ownersOf } from '../trace/pattern
 import type { FunctionSignature, InterfaceSignature, Method } from '../types/model.js';
 import type { Signatures } from '../types/signatures.js';
 import { compileCapture } from './capture/compile.js';
+import { readTypeInformation } from './capture/type-information.js';
 import { ConditionMaker } from './hooks/conditions.js';
 import { Dispatcher } from './hooks/dispatcher.js';
 import { guidAt, guidToBytes } from './hooks/guid-bytes.js';
@@ -94,6 +95,11 @@ export class Planner {
     }
     if (question === Question.InterfacePlan && payload.length >= 16) {
       return this.#interfacePlan(guidAt(payload, 0), payload.toString('utf16le', 16));
+    }
+    if (question === Question.TypeInformation) {
+      const { signatures, pointerSize } = this.#options;
+      signatures.addTypeLibrary(readTypeInformation(payload, pointerSize));
+      return new Uint8Array();
     }
     throw new ComtraceError('ERR_PROTOCOL', `the agent's question ${question} is malformed`);
   }
