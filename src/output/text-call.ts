@@ -44,7 +44,11 @@ function cameBackUnchanged(position: string, value: Value, args: EnterEvent['arg
   return given !== undefined && formatValue(given) === formatValue(value);
 }
 
-function outputs({ out, result, method, invoke }: LeaveEvent, enter?: EnterEvent): string[] {
+function outputs(leave: LeaveEvent, enter?: EnterEvent): string[] {
+  const { out, result, method, invoke } = leave;
+  const failed = isFailure(leave.hresult);
+  // What a declined query left in its pointer is for `check` to judge.
+  if (failed && leave.slot === 0) return [];
   const entries = Object.entries(out);
   if (invoke !== undefined) {
     const byReference = entries.filter(
@@ -56,7 +60,7 @@ function outputs({ out, result, method, invoke }: LeaveEvent, enter?: EnterEvent
     return silent ? parts : [formatValue(given), ...parts];
   }
   // A lone string or object is plainly the answer; a lone number may be only a count of bytes.
-  const lone = entries.length === 1 && result === undefined;
+  const lone = entries.length === 1 && result === undefined && !failed;
   const parts = entries.map(([name, value]) =>
     named(lone && (typeof value !== 'number' || /^get/i.test(method)) ? null : name, value),
   );

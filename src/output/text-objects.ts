@@ -16,6 +16,10 @@ interface LiveObject {
   unshown: CreateEvent | undefined;
 }
 
+function className({ class: name, factory }: CreateEvent | IdentifyEvent): string | undefined {
+  return name !== undefined && factory ? `factory of ${name}` : name;
+}
+
 /** The live objects, and the words for what happens to them. */
 export class ObjectNames {
   readonly #objects = new Map<number, LiveObject>();
@@ -26,8 +30,9 @@ export class ObjectNames {
   }
 
   create(event: CreateEvent): void {
-    const name = event.class ?? event.interface;
-    this.#objects.set(event.object, { name, classKnown: name === event.class, unshown: event });
+    const classKnown = event.class !== undefined;
+    const name = className(event) ?? event.interface;
+    this.#objects.set(event.object, { name, classKnown, unshown: event });
   }
 
   /** The object's creation, the first time that it is asked for. */
@@ -40,8 +45,9 @@ export class ObjectNames {
 
   identify(event: IdentifyEvent): void {
     const live = this.#objects.get(event.object);
-    if (!live || event.class === undefined) return;
-    live.name = event.class;
+    const name = className(event);
+    if (!live || name === undefined) return;
+    live.name = name;
     live.classKnown = true;
   }
 
@@ -67,11 +73,10 @@ export class ObjectNames {
 }
 
 export function describeCreation(event: CreateEvent): string {
-  const className = event.class ?? event.clsid;
-  const kind = `${event.static ? 'static ' : ''}${event.factory ? 'factory of ' : ''}`;
-  const name = className === undefined ? event.interface : `${kind}${className}`;
+  const known = className({ ...event, class: event.class ?? event.clsid });
+  const name = `${event.static ? 'static ' : ''}${known ?? event.interface}`;
   const words = [`+ #${event.object}`, name, event.origin === 'created' ? 'created' : 'first seen'];
-  if (className !== undefined) words.push(`as ${event.interface}`);
+  if (known !== undefined) words.push(`as ${event.interface}`);
   if (event.proxy) words.push('through a proxy');
   else if (event.module !== undefined) words.push(`in ${event.module}`);
   return escapeText(`${words.join(' ')} (${event.live} live)`);

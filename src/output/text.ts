@@ -1,7 +1,6 @@
 /** Events as an indented call tree. */
 import picocolors from 'picocolors';
 import type {
-  CreateEvent,
   EndEvent,
   EnterEvent,
   LeaveEvent,
@@ -20,10 +19,13 @@ export interface TextOptions {
   live?: boolean;
   /** Begins each line with its time, in seconds. */
   times?: boolean;
+  /** Shows each creation even among chosen calls. */
+  everyObject?: boolean;
 }
 
 // Deeper lines state their depth, so that deep recursion does not fill the screen with spaces.
 const MAX_INDENTED_DEPTH = 40;
+const IUNKNOWN_SLOTS = 3;
 const MAX_HELD_LINES = 1000;
 const LIVE_HOLD_NANOSECONDS = 250e6;
 const THREAD_COLORS = ['cyan', 'magenta', 'blue', 'yellow', 'green'] as const;
@@ -70,6 +72,8 @@ export class TextFormatter {
   readonly #held = new Map<number, HeldCall>();
   /** The calls that have had an opening line, by id. */
   readonly #open = new Map<number, { name: string; enter: EnterEvent }>();
+  /** Of the next line, for each thread that is inside a call. */
+  readonly #depths = new Map<number, number>();
   #text = '';
   #first: Place | undefined;
   #labels: 'none' | 'thread' | 'process' = 'none';
@@ -109,20 +113,20 @@ export class TextFormatter {
         break;
       case 'create':
         this.#objects.create(event);
-        // Among chosen calls, an object is of no interest until one of them involves it.
+        // Among chosen calls, an object is of no interest until one of them puts it to use.
         if (!this.#filtered || event.call !== null) this.#introduce(event.object, event);
         break;
       case 'identify':
         this.#objects.identify(event);
         break;
       case 'merge':
-        this.#aside(event, null, this.#objects.merge(event));
+        this.#aside(event, this.#objects.merge(event));
         break;
       case 'destroy':
-        this.#aside(event, event.call, this.#objects.destroy(event));
+        this.#aside(event, this.#objects.destroy(event));
         break;
       case 'start':
-        this.#filtered ||= event.filtered;
+        this.#filtered ||= event.filtered && !this.#options.everyObject;
         this.#text += `${dim(describeStart(event))}\n`;
         break;
       case 'end':
@@ -140,9 +144,9 @@ export class TextFormatter {
   #enter(enter: EnterEvent): void {
     const outer = this.#held.get(enter.thread);
     if (outer) this.#openCall(outer);
-    if (this.#filtered) {
+    if (this.#filtered && enter.slot >= IUNKNOWN_SLOTS) {
       for (const object of [enter.object, ...(enter.passed ?? [])]) {
-        this.#introduce(object, { ...enter, call: enter.parent });
+        this.#introduce(object, enter);
       }
     }
     const owner = enter.member === undefined ? undefined : this.#objects.nameOf(enter.object);
@@ -173,6 +177,8 @@ export class TextFormatter {
     const name = opened?.name ?? callName(leave, colors);
     const [outcome, code] = callOutcome(leave, colors, opened?.enter);
     this.#open.delete(leave.id);
+    if (leave.depth > 0) this.#depths.set(leave.thread, leave.depth);
+    else this.#depths.delete(leave.thread);
     this.#line(leave, leave.depth, `} ${name}${outcome}${callDetails(leave, colors, leave, code)}`);
     this.#stack(leave, leave.depth, leave.stack);
   }
@@ -186,31 +192,29 @@ export class TextFormatter {
   #openCall({ enter, head, name, lines }: HeldCall): void {
     this.#held.delete(enter.thread);
     this.#open.set(enter.id, { name, enter });
+    this.#depths.set(enter.thread, enter.depth + 1);
     this.#line(enter, enter.depth, `${head} {${callDetails(enter, this.#colors)}`);
     this.#stack(enter, enter.depth, enter.stack);
     for (const [place, text] of lines) this.#line(place, enter.depth + 1, text);
   }
 
-  #introduce(object: number, where: Place & Pick<CreateEvent, 'call'>): void {
+  #introduce(object: number, where: Place): void {
     const event = this.#objects.takeUnshown(object);
     if (!event) return;
-    this.#aside(where, where.call, describeCreation(event));
+    this.#aside(where, describeCreation(event));
     for (const frame of event.stack ?? []) {
-      this.#aside(where, where.call, `    at ${formatFrame(frame)}`, this.#colors.dim);
+      this.#aside(where, `    at ${formatFrame(frame)}`, this.#colors.dim);
     }
   }
 
   /** A line about an object, under the call during which it happened. */
-  #aside(place: Place, call: number | null, text: string | undefined, paint = this.#colors.cyan) {
+  #aside(place: Place, text: string | undefined, paint = this.#colors.cyan) {
     if (text === undefined) return;
     const held = this.#held.get(place.thread);
     if (held) {
       held.lines.push([place, paint(text)]);
       if (held.lines.length >= MAX_HELD_LINES) this.#openCall(held);
-    } else {
-      const outer = call === null ? undefined : this.#open.get(call);
-      this.#line(place, outer ? outer.enter.depth + 1 : 0, paint(text));
-    }
+    } else this.#line(place, this.#depths.get(place.thread) ?? 0, paint(text));
   }
 
   #stack(place: Place, depth: number, stack: Stack | undefined): void {

@@ -105,10 +105,10 @@ describe('the call tree', () => {
 
   test('among chosen calls, introduces an object only when one is made on it', () => {
     const trace = new SyntheticTrace({ filtered: true });
-    trace.thread().create(1, 1).create(2, 2).call(10, Site.AddRef).destroy(20, 2).destroy(21, 1);
+    trace.thread().create(1, 1).create(2, 2).call(10, Site.Add).destroy(20, 2).destroy(21, 1);
     expect(linesOf(trace)).toEqual([
       '+ #1 IWidget created (1 live)',
-      'IWidget.AddRef() → 0  [#1, 5 ns]',
+      'IWidget.Add() → S_OK  [#1, 5 ns]',
       '- #1 IWidget destroyed (0 live)',
     ]);
   });

@@ -23,7 +23,9 @@ function repeatFileWarnings(events: readonly TraceEvent[], told: Set<string>): v
 async function show(file: string, options: ShowOptions): Promise<void> {
   const { openTrace } = await import('../../trace/open-trace.js');
   const { createFormatter } = await import('../../output/formatter.js');
-  const formatter = createFormatter(options.format, { color: stdout.color, times: options.times });
+  const { format, times, object } = options;
+  const everyObject = object !== undefined;
+  const formatter = createFormatter(format, { color: stdout.color, times, everyObject });
   const sameScreen = stdout.isTerminal && stderr.isTerminal;
   const told = new Set<string>();
   for await (const events of openTrace(file, selectionOf(options)).batches()) {
