@@ -61,8 +61,9 @@ export async function findKnownTables(
   probing: boolean,
 ): Promise<{ tables: KnownTable[]; coverage: Coverage }> {
   const { pointerSize } = target;
-  const before = await modulesOf(target);
-  const probed = probing
+  // That mode patches no slots, so it has no use for tables.
+  const before = settings.options.mode === 'object' ? [] : await modulesOf(target);
+  const probed = probing && before.length > 0
     ? await (await import('./probe.js')).probe(before, pointerSize, settings)
     : undefined;
   const tables: KnownTable[] = [];

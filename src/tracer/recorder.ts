@@ -198,6 +198,8 @@ export class Recorder implements SessionHost {
     }
     try {
       this.first.offer(this.#startTicks);
+      // Its end went unheeded if it came before the start.
+      if (this.first.target.exitCode() !== undefined) this.#end(this.first);
       await this.first.connect();
     } catch (error) {
       // After a stop, the agent finds no session to connect to.

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { examples, type Format, formatOption } from '../options.js';
 import { printable, stdout } from '../terminal.js';
+import { ranUnderWine } from '../windows.js';
 
 interface PsOptions {
   format: Format;
@@ -16,6 +17,7 @@ const COLUMNS = [
 ] as const;
 
 async function ps({ format, com }: PsOptions): Promise<void> {
+  if (await ranUnderWine()) return;
   const { listProcesses } = await import('../../tracer/processes.js');
   const { formatTable } = await import('../../output/text-table.js');
   const listed = listProcesses().filter((entry) => entry.pid !== process.pid && (!com || entry.com));

@@ -1,0 +1,85 @@
+import { basename } from 'node:path';
+import { attach, listProcesses } from 'comtrace';
+import { listen, outcome, paths, resident, runCases, writesIn } from './cases.mjs';
+
+const target = await resident(paths.program);
+const untouched = await target.ask('fingerprint');
+
+async function traceOneCall(options) {
+  const tracer = await attach(target.pid, options);
+  const events = listen(tracer);
+  const answer = await target.ask('call');
+  const during = await target.ask('fingerprint');
+  await tracer.detach();
+  const after = await target.ask('fingerprint');
+  const { coverage } = tracer;
+  return { answer, coverage, events, changed: during !== untouched, restored: after === untouched };
+}
+
+await runCases({
+  listed: () => listProcesses().find((entry) => entry.pid === target.pid),
+  unprobed: () => traceOneCall({ probe: false }),
+
+  async probed() {
+    if (paths.all) await target.ask('trouble');
+    try {
+      return await traceOneCall();
+    } finally {
+      await target.ask('calm');
+    }
+  },
+
+  remembered: () => traceOneCall({ probe: false }),
+
+  async hookedLater() {
+    const tracer = await attach(basename(paths.program).toUpperCase(), { probe: false, include: ['IDispatch'] });
+    const seen = [];
+    await tracer.before('ISequentialStream::Write', (call) => void seen.push(call.args.cb)).ready;
+    const second = await outcome(() => attach(target.pid, { probe: false }));
+    await target.ask('call');
+    await tracer.detach();
+    return { seen, second, tracerPid: process.pid };
+  },
+
+  async cycles() {
+    const memory = async () => Number((await target.ask('memory')).split(' ')[1]);
+    const traced = [];
+    const kilobytes = [];
+    for (let cycle = 0; cycle < paths.cycles; cycle++) {
+      const tracer = await attach(target.pid, { probe: false });
+      const events = listen(tracer);
+      // The thread that blocks enters its method while that is traced, and stays there.
+      if (cycle === 0) await target.ask('start');
+      await new Promise((resolve) => tracer.once('leave', resolve));
+      while (cycle === 0 && !events.some((event) => event.method === 'Read')) {
+        await new Promise((resolve) => tracer.once('enter', resolve));
+      }
+      await tracer.detach();
+      const warnings = events.filter((event) => event.type === 'warning');
+      traced.push({ writes: writesIn(events).length, warnings });
+      if (cycle === Math.floor(paths.cycles / 4) || cycle === paths.cycles - 1) {
+        kilobytes.push(await memory());
+      }
+    }
+    const stopped = await target.ask('stop');
+    const restored = (await target.ask('fingerprint')) === untouched;
+    return { traced, kilobytes, stopped, restored };
+  },
+
+  async ambiguous() {
+    const twin = await resident(paths.program);
+    const error = await outcome(() => attach(basename(paths.program, '.exe')));
+    await twin.end();
+    return { error, pids: [target.pid, twin.pid] };
+  },
+
+  async exits() {
+    const tracer = await attach(target.pid, { probe: false });
+    const [end, status] = await Promise.all([tracer.wait(), target.end()]);
+    return { end, status };
+  },
+
+  absent: () => attach(0xfffffff0),
+  unnamed: () => attach('no-such-program'),
+  itself: () => attach(process.pid),
+});
