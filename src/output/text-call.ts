@@ -21,9 +21,10 @@ function named(name: string | null | undefined, value: Value): string {
 }
 
 /** A late-bound call reads as a script would write it. */
-export function callArguments({ args, argNames, invoke }: EnterEvent): string {
+export function callArguments({ args, argNames, invoke, method }: EnterEvent): string {
   if (!Array.isArray(args)) {
     const entries = Object.entries(args);
+    if (entries.length === 0 && method.startsWith('#')) return '(?)';
     const many = entries.length > 1;
     return `(${entries.map(([name, value]) => named(many ? name : null, value)).join(', ')})`;
   }
@@ -36,6 +37,11 @@ export function callArguments({ args, argNames, invoke }: EnterEvent): string {
 
 function isEmptyVariant(value: Value): boolean {
   return typeof value === 'object' && value !== null && '$type' in value && value.$type === 'empty';
+}
+
+/** A lone string or object is plainly the answer; a lone number may be only a count of bytes. */
+function speaksForItself(value: Value): boolean {
+  return typeof value !== 'number' && value !== null;
 }
 
 /** VBScript passes every variable by reference, so most come back as they went in. */
@@ -59,10 +65,9 @@ function outputs(leave: LeaveEvent, enter?: EnterEvent): string[] {
     const silent = given === undefined || (invoke !== 'get' && isEmptyVariant(given));
     return silent ? parts : [formatValue(given), ...parts];
   }
-  // A lone string or object is plainly the answer; a lone number may be only a count of bytes.
   const lone = entries.length === 1 && result === undefined && !failed;
   const parts = entries.map(([name, value]) =>
-    named(lone && (typeof value !== 'number' || /^get/i.test(method)) ? null : name, value),
+    named(lone && (speaksForItself(value) || /^get/i.test(method)) ? null : name, value),
   );
   return result === undefined ? parts : [formatValue(result), ...parts];
 }
@@ -92,7 +97,7 @@ export function callOutcome(
   const values = outputs(leave, enter);
   const cause = error && errorText(error);
   if (hresult && isFailure(hresult)) {
-    const why = cause || (hresult.message && escapeText(hresult.message));
+    const why = cause || (hresult.message && escapeText(hresult.message.replace(/\.$/, '')));
     const failure = colors.red(formatHresult(hresult) + (why ? `: ${why}` : ''));
     return [` → ${failure}${values.length > 0 ? `; ${values.join(', ')}` : ''}`];
   }

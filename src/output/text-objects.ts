@@ -73,10 +73,11 @@ export class ObjectNames {
 }
 
 export function describeCreation(event: CreateEvent): string {
-  const known = className({ ...event, class: event.class ?? event.clsid });
+  const known = className(event);
   const name = `${event.static ? 'static ' : ''}${known ?? event.interface}`;
   const words = [`+ #${event.object}`, name, event.origin === 'created' ? 'created' : 'first seen'];
   if (known !== undefined) words.push(`as ${event.interface}`);
+  else if (event.clsid) words.splice(2, 0, `${event.factory ? 'for' : 'of'} class ${event.clsid}`);
   if (event.proxy) words.push('through a proxy');
   else if (event.module !== undefined) words.push(`in ${event.module}`);
   return escapeText(`${words.join(' ')} (${event.live} live)`);

@@ -75,7 +75,7 @@ export class TextFormatter {
   /** Of the next line, for each thread that is inside a call. */
   readonly #depths = new Map<number, number>();
   #text = '';
-  #first: Place | undefined;
+  #firstThread: number | undefined;
   #labels: 'none' | 'thread' | 'process' = 'none';
   #filtered = false;
 
@@ -127,6 +127,7 @@ export class TextFormatter {
         break;
       case 'start':
         this.#filtered ||= event.filtered && !this.#options.everyObject;
+        if (event.parentPid !== undefined) this.#labels = 'process';
         this.#text += `${dim(describeStart(event))}\n`;
         break;
       case 'end':
@@ -202,6 +203,7 @@ export class TextFormatter {
     const event = this.#objects.takeUnshown(object);
     if (!event) return;
     this.#aside(where, describeCreation(event));
+    if (event.stack === this.#held.get(where.thread)?.enter.stack) return;
     for (const frame of event.stack ?? []) {
       this.#aside(where, `    at ${formatFrame(frame)}`, this.#colors.dim);
     }
@@ -226,11 +228,8 @@ export class TextFormatter {
 
   /** As strace does, it labels lines only once there is more than one thread to tell apart. */
   #noticeThread(place: Place): void {
-    this.#first ??= place;
-    if (place.pid !== this.#first.pid) this.#labels = 'process';
-    else if (place.thread !== this.#first.thread && this.#labels === 'none') {
-      this.#labels = 'thread';
-    }
+    this.#firstThread ??= place.thread;
+    if (place.thread !== this.#firstThread && this.#labels === 'none') this.#labels = 'thread';
   }
 
   #line(place: Place, depth: number, text: string): void {
