@@ -105,6 +105,8 @@ enum class SuccessTest : uint8_t {
   NonZeroByte = 2,
   NonZero = 3,
   Unknown = 4,
+  // It runs a script's or a member's code, which may have no result to give.
+  HresultAtBest = 5,
 };
 
 enum class Passing : uint8_t {
@@ -146,6 +148,14 @@ enum class ParameterFlag : uint8_t {
   Queried = 64,
 };
 
+// What is done with an out parameter.
+enum class AtReturn : uint8_t {
+  Capture = 0,
+  Skip = 1,
+  // An EXCEPINFO, which means something only after DISP_E_EXCEPTION.
+  Exception = 2,
+};
+
 struct ParameterPlan {
   uint16_t node;
   uint16_t word;
@@ -153,7 +163,7 @@ struct ParameterPlan {
   Passing passing;
   // For PlainWords: 64 less the bits of the integer.
   uint8_t unusedBits;
-  uint8_t padding;
+  AtReturn atReturn;
 };
 static_assert(sizeof(ParameterPlan) == 8);
 

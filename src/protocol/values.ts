@@ -82,6 +82,7 @@ export const SuccessTest = {
   NonZeroByte: 2,
   NonZero: 3,
   Unknown: 4,
+  HresultAtBest: 5,
 } as const;
 
 export const Passing = {
@@ -98,6 +99,12 @@ export const ParameterFlag = {
   HoldsVariant: 16,
   Signed: 32,
   Queried: 64,
+} as const;
+
+export const AtReturn = {
+  Capture: 0,
+  Skip: 1,
+  Exception: 2,
 } as const;
 
 export const CaptureOp = {

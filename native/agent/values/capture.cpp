@@ -21,6 +21,8 @@ Outcome outcomeOf(const Call& call, SuccessTest test) {
     case SuccessTest::Hresult:
       if (FAILED(call.hresult())) return Outcome::Failed;
       return bits == S_OK ? Outcome::Complete : Outcome::Doubtful;
+    case SuccessTest::HresultAtBest:
+      return FAILED(call.hresult()) ? Outcome::Failed : Outcome::Doubtful;
     case SuccessTest::NonZeroByte:
       return (bits & 0xFF) != 0 ? Outcome::Complete : Outcome::Failed;
     case SuccessTest::NonZero:
@@ -122,6 +124,7 @@ void walkResult(Walker& walker) {
 }
 
 bool written(Call& call, const ParameterPlan& parameter, Outcome outcome) {
+  if (parameter.atReturn != AtReturn::Capture) return false;
   if (outcome == Outcome::Failed) return has(parameter, ParameterFlag::Counter);
   if (outcome == Outcome::Complete || has(parameter, ParameterFlag::In)) return true;
   // What the caller's variable held before may be an object that is long gone.

@@ -72,19 +72,22 @@ class ErrorWriter {
   bool withText_ = !setting(SettingFlag::NoValues);
 };
 
-void writeInvocationError(ErrorWriter& out, const Call& call, const Invocation& invocation) {
-  const HRESULT result = call.hresult();
+void writeException(ErrorWriter& out, const Call& call, const void* address) {
   EXCEPINFO exception;
-  if (result == DISP_E_EXCEPTION && read(invocation.exception, exception)) {
-    out.hresult(exception.scode);
-    out.number(ErrorField::Number, exception.wCode);
-    // The rest is the caller's to ask for, and until then may hold anything.
-    if (exception.pfnDeferredFillIn != nullptr) return;
-    out.text(ErrorField::Description, exception.bstrDescription);
-    out.text(ErrorField::Source, exception.bstrSource);
-    out.text(ErrorField::HelpFile, exception.bstrHelpFile);
-    out.number(ErrorField::HelpContext, exception.dwHelpContext);
-  }
+  if (call.hresult() != DISP_E_EXCEPTION || !read(address, exception)) return;
+  out.hresult(exception.scode);
+  out.number(ErrorField::Number, exception.wCode);
+  // The rest is the caller's to ask for, and until then may hold anything.
+  if (exception.pfnDeferredFillIn != nullptr) return;
+  out.text(ErrorField::Description, exception.bstrDescription);
+  out.text(ErrorField::Source, exception.bstrSource);
+  out.text(ErrorField::HelpFile, exception.bstrHelpFile);
+  out.number(ErrorField::HelpContext, exception.dwHelpContext);
+}
+
+void writeInvocationError(ErrorWriter& out, const Call& call, const Invocation& invocation) {
+  writeException(out, call, invocation.exception);
+  const HRESULT result = call.hresult();
   UINT index = 0;
   DISPPARAMS parameters;
   if ((result == DISP_E_TYPEMISMATCH || result == DISP_E_PARAMNOTFOUND) &&
@@ -140,8 +143,11 @@ void writeSupport(ErrorWriter& out, Call& call) {
 
 void captureError(Call& call, Writer& writer) {
   ErrorWriter out(writer);
-  if (call.plan->role == Role::LateBound) {
-    writeInvocationError(out, call, invocationOf(call, Program(programOf(*call.plan))));
+  const Program program(programOf(*call.plan));
+  if (program.lateBound()) writeInvocationError(out, call, invocationOf(call, program));
+  for (const ParameterPlan& parameter : program) {
+    if (parameter.atReturn != AtReturn::Exception) continue;
+    writeException(out, call, reinterpret_cast<void*>(call.words[parameter.word]));
   }
   if (setting(SettingFlag::Stacks)) writeSupport(out, call);
   if (!mayOwnError(call)) return;

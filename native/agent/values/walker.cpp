@@ -1,5 +1,6 @@
 #include "agent/values/walker.h"
 
+#include "agent/objects.h"
 #include "agent/values/call_state.h"
 
 namespace comtrace::values {
@@ -19,17 +20,27 @@ bool arithmetic(CaptureOp op, int64_t left, int64_t right, int64_t& result) {
   return true;
 }
 
+// A method that replaces an object may well get the old one's address for the new one.
+const void* fingerprintOf(void* pointer) {
+  const Pointer* known = objects::find(pointer);
+  const uint64_t id = objects::isLive(known) ? uint64_t{known->objectId} : 0;
+  return reinterpret_cast<void*>(reinterpret_cast<uintptr_t>(pointer) ^
+                                 static_cast<uintptr_t>(id * 0x9E3779B97F4A7C15));
+}
+
 }  // namespace
 
 uint64_t Walker::follow(void* pointer, const GUID& iid) {
   CallState state(call_);
   if (flow_ == Flow::In) {
-    if (inOut_) state.remember(pointer);
-    return followInterface(call_, pointer, iid, Flow::In);
+    const uint64_t id = followInterface(call_, pointer, iid, Flow::In);
+    if (inOut_) state.remember(fingerprintOf(pointer));
+    return id;
   }
   if (purpose_ == Purpose::Hook) return 0;
   // The caller gains no reference to what an in/out parameter held before.
-  const bool old = inOut_ && (state.remembers(pointer) || state.any(CallState::TooManyPointers));
+  const bool old =
+      inOut_ && (state.remembers(fingerprintOf(pointer)) || state.any(CallState::TooManyPointers));
   return followInterface(call_, pointer, iid, old ? Flow::In : Flow::Out);
 }
 

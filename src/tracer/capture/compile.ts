@@ -1,5 +1,6 @@
 import { MethodFlag, ResultKind, Role } from '../../protocol/questions.js';
 import {
+  AtReturn,
   CaptureOp,
   NodeFlag,
   ParameterFlag,
@@ -7,16 +8,9 @@ import {
   ProgramKind,
   SuccessTest,
 } from '../../protocol/values.js';
-import type {
-  Definitions,
-  Expression,
-  Member,
-  Method,
-  Parameter,
-  Type,
-} from '../../types/model.js';
+import type { Definitions, Expression, Member, Method, Parameter } from '../../types/model.js';
 import { type Frame, frameOf, isFloat, type ParameterPlace } from './calling-convention.js';
-import { capturedType, dispatchMethod } from './conventions.js';
+import { atReturnOf, capturedType, dispatchMethod } from './conventions.js';
 import { Layouts } from './layout.js';
 import { NodeBuilder, type Sibling } from './nodes.js';
 import { encodeProgram, type ParameterPlan, type Program } from './program.js';
@@ -91,7 +85,10 @@ function resultKind({ name, returns }: Method, { slot, isFunction }: CaptureOpti
   return isFloat(returns) ? ResultKind.Float : ResultKind.Other;
 }
 
-function successTest(returns: Type): number {
+function successTest(method: Method): number {
+  const { returns, params } = method;
+  const runsCode = params.some((each) => atReturnOf(method, each) === AtReturn.Exception);
+  if (returns.kind === 'hresult' && runsCode) return SuccessTest.HresultAtBest;
   if (returns.kind === 'hresult') return SuccessTest.Hresult;
   if (returns.kind === 'void') return SuccessTest.Always;
   if (returns.kind !== 'bool') return SuccessTest.Unknown;
@@ -136,7 +133,14 @@ class MethodCompiler {
     }
     if ((builder.nodes[node]?.flags ?? 0) & NodeFlag.Signed) flags |= ParameterFlag.Signed;
     const unusedBits = Math.max(0, 64 - 8 * place.size);
-    return { node, word: place.word, flags, passing: PASSING[place.passing], unusedBits };
+    return {
+      node,
+      word: place.word,
+      flags,
+      passing: PASSING[place.passing],
+      unusedBits,
+      atReturn: atReturnOf(this.method, parameter),
+    };
   }
 
   /** A method may answer `size_is(*pcb)` with the size that it needs, which is not the buffer's. */
@@ -204,7 +208,7 @@ export function compileCapture(
   const program: Program = {
     ...EMPTY_PROGRAM,
     hidesValues: !options.values,
-    success: successTest(method.returns),
+    success: successTest(method),
   };
   let flags: number = frame.exact ? 0 : MethodFlag.UnknownArguments;
   if (dispatch?.role === Role.LateBound) {

@@ -1,6 +1,6 @@
 /** What COM's conventions say about methods, beyond what their declarations do. */
 import { Role } from '../../protocol/questions.js';
-import { ProgramKind } from '../../protocol/values.js';
+import { AtReturn, ProgramKind } from '../../protocol/values.js';
 import type { Method, Parameter, Type } from '../../types/model.js';
 
 export interface DispatchMethod {
@@ -32,6 +32,18 @@ function enumeratedType(method: Method, parameter: Parameter): Type | undefined 
     size: { kind: 'name', name: wanted.name },
     length: { kind: 'name', name: fetched.name, deref: true },
   };
+}
+
+function pointsTo({ type }: Parameter, name: RegExp): boolean {
+  return type.kind === 'pointer' && type.to.kind === 'named' && name.test(type.to.name);
+}
+
+/** Methods such as ITypeInfo::Invoke have out parameters that they fill only for some failures. */
+export function atReturnOf(method: Method, parameter: Parameter): number {
+  if (parameter.direction === 'in' || method.params.length === 1) return AtReturn.Capture;
+  if (pointsTo(parameter, /EXCEPINFO$/)) return AtReturn.Exception;
+  const skipped = pointsTo(parameter, /DISPPARAMS$/) || parameter.name === 'puArgErr';
+  return skipped ? AtReturn.Skip : AtReturn.Capture;
 }
 
 /** The type by which a parameter is captured. Undefined if only its address is safe to show. */

@@ -16,6 +16,7 @@ export interface ParameterPlan {
   flags: number;
   passing: number;
   unusedBits: number;
+  atReturn: number;
 }
 
 export interface Program {
@@ -75,9 +76,9 @@ export function encodeProgram(program: Program): Uint8Array {
   put(1, program.kind, Number(program.hidesValues), program.success, program.resultPassing);
   put(2, parameters.length, nodes.length, guids.length);
   put(2, program.resultNode, program.entrySizeNode, members.length);
-  for (const { node, word, flags, passing, unusedBits } of parameters) {
+  for (const { node, word, flags, passing, unusedBits, atReturn } of parameters) {
     put(2, node, word);
-    put(1, flags, passing, unusedBits, 0);
+    put(1, flags, passing, unusedBits, atReturn);
   }
   for (const { op, flags = 0, child = 0, count = 0, length = 0, size = 0 } of nodes) {
     put(1, op, flags);

@@ -427,12 +427,19 @@ describeArch('x64', 'settings', (arch) => {
     const job = windowsPath(packagePath('test', 'fixtures', 'values', 'job.vbs'));
     const { events, stdout } = await trace(systemProgram('cscript.exe'), ['//nologo', job]);
     expect(stdout.split(/\s+/)).toEqual(['3', '1C9', '']);
+    const inner = callsOf(events).filter(
+      (call) => call.interface === 'ITypeInfo' && call.method === 'Invoke',
+    );
+    expect(
+      inner.flatMap(({ out }) => Object.keys(out)).filter((name) => name !== 'pVarResult'),
+    ).toEqual([]);
+    expect(inner.at(-2).error.hresult.value).toBe('0x800a01c9');
     const dictionary = events.find(({ member }) => member === 'Add').object;
     const calls = callsOf(events).filter(({ member, object }) => member && object === dictionary);
     expect(calls).toMatchObject([
       { member: 'Add', invoke: 'call', args: ['a7', 12.5] },
       { member: 'Item', invoke: 'put', args: ['b2', { value: '2024-01-02T00:00:00' }] },
-      { member: 'Item', invoke: 'putref', args: ['self', anObject] },
+      { member: 'Add', invoke: 'call', args: ['self', anObject] },
       { member: 'Count', invoke: 'get', out: { result: 3 } },
       { member: 'Keys', out: { result: { items: ['a7', 'b2', 'self'] } } },
       {
