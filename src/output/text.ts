@@ -114,7 +114,7 @@ export class TextFormatter {
       case 'create':
         this.#objects.create(event);
         // Among chosen calls, an object is of no interest until one of them puts it to use.
-        if (!this.#filtered || event.call !== null) this.#introduce(event.object, event);
+        if (!this.#filtered) this.#introduce(event.object, event);
         break;
       case 'identify':
         this.#objects.identify(event);
@@ -145,11 +145,7 @@ export class TextFormatter {
   #enter(enter: EnterEvent): void {
     const outer = this.#held.get(enter.thread);
     if (outer) this.#openCall(outer);
-    if (this.#filtered && enter.slot >= IUNKNOWN_SLOTS) {
-      for (const object of [enter.object, ...(enter.passed ?? [])]) {
-        this.#introduce(object, enter);
-      }
-    }
+    if (this.#filtered) this.#introduceUsed(enter, [enter.object, ...(enter.passed ?? [])]);
     const owner = enter.member === undefined ? undefined : this.#objects.nameOf(enter.object);
     const name = callName(enter, this.#colors, owner);
     this.#noticeThread(enter);
@@ -158,6 +154,7 @@ export class TextFormatter {
 
   #leave(leave: LeaveEvent): void {
     const colors = this.#colors;
+    if (this.#filtered) this.#introduceUsed(leave, leave.handedOut ?? []);
     const held = this.#held.get(leave.thread);
     if (held?.enter.id === leave.id) {
       this.#held.delete(leave.thread);
@@ -197,6 +194,11 @@ export class TextFormatter {
     this.#line(enter, enter.depth, `${head} {${callDetails(enter, this.#colors)}`);
     this.#stack(enter, enter.depth, enter.stack);
     for (const [place, text] of lines) this.#line(place, enter.depth + 1, text);
+  }
+
+  #introduceUsed(call: EnterEvent | LeaveEvent, objects: number[]): void {
+    if (call.slot >= 0 && call.slot < IUNKNOWN_SLOTS) return;
+    for (const object of objects) this.#introduce(object, call);
   }
 
   #introduce(object: number, where: Place): void {
