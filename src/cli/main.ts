@@ -1,6 +1,7 @@
 import { ExitStatus, reportFailure } from './exit-status.js';
 import { createProgram } from './program.js';
 import { repairStandardStreams, setMessageFormat, stderr, stdout, tell } from './terminal.js';
+import { endWithLauncher } from './wine/launcher.js';
 
 /** Looked for before parsing, so that an error in parsing is JSON as well. */
 function asksForJson(args: string[]): boolean {
@@ -23,6 +24,7 @@ async function exit(): Promise<never> {
 }
 
 async function main(args: string[]): Promise<void> {
+  endWithLauncher();
   repairStandardStreams();
   setMessageFormat(asksForJson(args) ? 'json' : 'text');
   // Node's own status for this is 1, which would read as a finding.

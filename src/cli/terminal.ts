@@ -4,6 +4,8 @@ import { isatty } from 'node:tty';
 import picocolors from 'picocolors';
 import { jsonLine } from '../output/json.js';
 import { escapeText as printable } from '../output/text-escape.js';
+import { whileBusy } from '../tracer/busy.js';
+import { unixTerminal } from './wine/launcher.js';
 import { descriptorSender, type Send, Writer } from './writer.js';
 
 export { printable };
@@ -27,7 +29,8 @@ function wantsColor(isTerminal: boolean): boolean {
 function consoleSender(name: StreamName): Send {
   return (text) =>
     new Promise((resolve, reject) => {
-      process[name].write(text, (error) => (error ? reject(error) : resolve()));
+      // It blocks for as long as the user has text selected.
+      whileBusy(() => process[name].write(text, (error) => (error ? reject(error) : resolve())));
     });
 }
 
@@ -43,9 +46,10 @@ export class Output extends Writer {
   #statusShown = false;
 
   constructor(name: StreamName) {
-    const interactive = isatty(DESCRIPTORS[name]);
-    const isConsole = interactive && process.platform === 'win32';
-    super(isConsole ? consoleSender(name) : descriptorSender(DESCRIPTORS[name]));
+    const direct = unixTerminal(DESCRIPTORS[name]);
+    const interactive = direct !== undefined || isatty(DESCRIPTORS[name]);
+    const isConsole = interactive && direct === undefined && process.platform === 'win32';
+    super(isConsole ? consoleSender(name) : descriptorSender(direct ?? DESCRIPTORS[name]));
     this.#name = name;
     this.isTerminal = interactive && process.env.TERM !== 'dumb';
     this.color = wantsColor(this.isTerminal);
@@ -152,7 +156,7 @@ function descriptorStream(descriptor: number): Writable {
     write(bytes: Buffer, _encoding, done) {
       try {
         for (let offset = 0; offset < bytes.length; )
-          offset += writeSync(descriptor, bytes, offset);
+          offset += whileBusy(() => writeSync(descriptor, bytes, offset));
         done();
       } catch (error) {
         done(error as Error);

@@ -1,8 +1,9 @@
 import { formatCount } from '../../output/text-values.js';
+import { attach } from '../../tracer/attach.js';
 import type { Tracer } from '../../tracer/public.js';
 import { stdout, tell } from '../terminal.js';
 import type { TracingFlags } from './flags.js';
-import { follow } from './follow.js';
+import { detach, follow } from './follow.js';
 import { interruption } from './interrupt.js';
 import { setUp } from './set-up.js';
 
@@ -24,13 +25,12 @@ function announce({ pid, pointerSize, coverage }: Tracer, flags: AttachFlags): v
 export async function attachTo(target: string, flags: AttachFlags): Promise<void> {
   const { options, equip } = await setUp(flags);
   const process = /^\d+$/.test(target) ? Number(target) : target;
-  const { attach } = await import('../../tracer/public.js');
-  const tracer = await attach(process, { ...options, probe: flags.probe });
-  void interruption().then(() => tracer.detach());
+  const tracer = await attach(process, { ...options, probe: flags.probe, paused: true });
+  void interruption().then(() => detach(tracer));
   try {
     await equip(tracer);
     await follow(tracer, flags, stdout, () => announce(tracer, flags));
   } finally {
-    await tracer.detach();
+    await detach(tracer);
   }
 }

@@ -1,4 +1,6 @@
 /** Follows a tracer to its end: prints its calls, or shows how a recording is going. */
+
+import { createFormatter } from '../../output/formatter.js';
 import {
   formatCount,
   formatDuration,
@@ -6,6 +8,7 @@ import {
   formatLoss,
 } from '../../output/text-values.js';
 import type { EndEvent } from '../../trace/events.js';
+import { callFailed } from '../../trace/outcome.js';
 import type { Tracer } from '../../tracer/public.js';
 import { type Output, stderr, tell } from '../terminal.js';
 import type { TracingFlags } from './flags.js';
@@ -23,20 +26,22 @@ function calls(count: number): string {
   return `${formatCount(count)} ${count === 1 ? 'call' : 'calls'}`;
 }
 
+/** Whatever has gone wrong with the trace, `follow` reports it. */
+export function detach(tracer: Tracer): Promise<void> {
+  return tracer.detach().catch(() => {});
+}
+
 /** Gives the number of calls that failed. */
 async function print(tracer: Tracer, flags: TracingFlags, output: Output): Promise<number> {
-  const batches = tracer.batches();
-  const { createFormatter } = await import('../../output/formatter.js');
-  const { callFailed } = await import('../../trace/outcome.js');
   const { format, times } = flags;
   const formatter = createFormatter(format, { color: output.color, live: true, times });
   const idle = setTimeout(() => output.write(formatter.flush()), IDLE_MS);
   let failures = 0;
   try {
-    for await (const events of batches) {
+    for await (const events of tracer.batches()) {
       if (output.closed) {
         // With no reader, tracing would slow the target for nothing.
-        void tracer.detach();
+        void detach(tracer);
         continue;
       }
       for (const event of events) if (event.type === 'leave' && callFailed(event)) failures++;

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { launch } from '../../tracer/launch.js';
 import { ExitStatus, reportFailure } from '../exit-status.js';
 import { stderr, tell } from '../terminal.js';
 import { userPath } from '../wine/paths.js';
 import type { TracingFlags } from './flags.js';
-import { follow } from './follow.js';
+import { detach, follow } from './follow.js';
 import { interruption } from './interrupt.js';
 import { setUp } from './set-up.js';
 
@@ -17,14 +18,13 @@ export async function runProgram(
   flags: TracingFlags,
 ): Promise<number> {
   const { options, equip } = await setUp(flags);
-  const { launch } = await import('../../tracer/public.js');
   const tracer = await launch(userPath(program), args, options);
   const interrupted = interruption().then(() => sleep(GRACE_MS));
   try {
     await equip(tracer);
   } catch (error) {
-    // It has not run yet, and must not run without the hooks that were asked for.
-    tracer.kill();
+    // This ends a program that has not run yet. It must not run without its hooks.
+    await detach(tracer);
     throw error;
   }
 
@@ -37,7 +37,7 @@ export async function runProgram(
   const exitCode = await Promise.race([exited, interrupted]);
   if (exitCode !== undefined) return (await failure) ?? exitCode;
 
-  await tracer.detach();
+  await detach(tracer);
   await failure;
   tell('info', 'DETACHED', `process ${tracer.pid} did not end, and goes on untraced`);
   return ExitStatus.interrupted;
