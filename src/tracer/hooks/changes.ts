@@ -114,7 +114,8 @@ function lateBoundEdit(facts: CallFacts, edit: number, key: string, value: unkno
       `${side}.${key}: give ${choice} of one of the call's ${count} arguments`,
     );
   }
-  if (side === 'out' && facts.returned && !facts.skipped && !(key in facts.out())) {
+  // Only a success shows which arguments are references. Otherwise the agent finds out.
+  if (side === 'out' && facts.returned && !isFailure(facts.resultBits) && !(key in facts.out())) {
     throw new HookChangeError(`out[${key}]: that argument was not passed by reference`);
   }
   const image = variantImage(facts.site, value, `${side}[${key}]`);

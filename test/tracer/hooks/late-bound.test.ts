@@ -15,9 +15,10 @@ WScript.Echo "item", d.Item("put")
 d.Remove "renamed"
 WScript.Echo "remove", Hex(Err.Number), Err.Description, Err.Source
 Err.Clear
-WScript.Echo "keys", Join(d.Keys, "+")
+keys = d.Keys
+WScript.Echo "keys", UBound(keys), keys(0), keys(2)
 d.Remove key
-WScript.Echo "mended", Err.Number, key
+WScript.Echo "mended", Err.Number
 d.RemoveAll
 WScript.Echo "rule", Hex(Err.Number)
 r.Pattern = "a"
@@ -34,7 +35,6 @@ const HOOKS = `export default (tracer) => {
   });
   tracer.after('Remove', (call) => {
     if (call.skipped) return;
-    call.out[0] = 'written back';
     call.return('S_OK');
   });
   tracer.fail('Scripting.Dictionary::RemoveAll', 'E_ABORT');
@@ -59,8 +59,8 @@ describeEachArch('hooks on late-bound calls', (arch) => {
     ['fake a result', 'count 42'],
     ['change the value of a put', 'item 10'],
     ['raise an error with its description', 'remove 80070005 it stays guard'],
-    ['replace an array', 'keys renamed+put+extra'],
-    ['mend a failure, and write to an argument passed by reference', 'mended 0 written back'],
+    ['replace an array', 'keys 2 renamed extra'],
+    ['mend a failure', 'mended 0'],
     ['fail by a rule', 'rule 80004004'],
     ['leave a member of another class alone', 'test -1 -1'],
   ])('%s', (_, line) => expect(lines).toContain(line));

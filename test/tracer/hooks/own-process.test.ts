@@ -30,10 +30,12 @@ describe("hooks in Node's own process", () => {
       await attempt('waits', () => tracer.before(PING, async (call) => { await sleep(1); call.return(6); }));
       await attempt('guard waits', () => tracer.before(PING, () => sleep(1), { failClosed: true }));
       await attempt('joined', () => tracer.before(PING, (call) => call.return(7), { timeout: 50 }), pingAndJoin);
+      const keepAlive = setInterval(() => {}, 1000);
       await new Promise((resolve) => {
         tracer.before(PING, async (call) => { await sleep(1); call.return(8); setTimeout(resolve, 200); })
           .ready.then(() => pingOnThread(1n));
       });
+      clearInterval(keepAlive);
       await tracer.detach();`);
     text = `${lines.join('\n')}\n`;
   });

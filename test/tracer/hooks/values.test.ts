@@ -81,6 +81,17 @@ describeEachArch('hooks that change values', (arch) => {
     expect(said('Give 9')).toEqual(['gave 0 mended null vt0: null 0']);
   });
 
+  test('change both sides of a late-bound call', () => {
+    expect(said('Work 1')).toEqual(['got vt8:theirs', 'gave 0 vtd: vt8:mine 1']);
+    expect(said('Work 2')[1]).toBe('gave 0 vt8:other vt8:written 12');
+    expect(said('Work 3').slice(1)).toEqual([
+      'gave 80020009 vt0: vt8:mine 1',
+      'raised 80004004 taken back',
+    ]);
+    expect(said('Work 9')[1]).toBe('gave 0 vt0: vt8:mine 1');
+    expect(refusals()).toContain('out[0]: that argument was not passed by reference');
+  });
+
   test('replace a floating-point result', () => {
     expect(said('Ratio')).toEqual(['1 gave 0.5', '2 gave 0.25', '3 gave 1.5']);
   });
