@@ -1,0 +1,36 @@
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { openTrace } from 'comtrace';
+import { describe, expect, test } from 'vitest';
+import { jsonLine } from '../../src/output/json.js';
+import { comtrace, packagePath } from '../support/index.js';
+import { collect } from './synthetic.js';
+
+const folder = packagePath('test', 'trace', 'version-1');
+const traces = readdirSync(folder).filter((name) => name.endsWith('.comtrace'));
+
+// A later reader may add fields and reword its messages, and may change nothing else.
+const parse = (line) => JSON.parse(line, (key, value) => (key === 'message' ? undefined : value));
+
+test.each(traces)('%s gives the events that it always has', async (name) => {
+  const saved = readFileSync(join(folder, name.replace('.comtrace', '.jsonl')), 'utf8');
+  const events = await collect(openTrace(join(folder, name)));
+  expect(events.map(jsonLine).map(parse)).toMatchObject(saved.trimEnd().split('\n').map(parse));
+});
+
+describe('docs/reading.md', () => {
+  const page = readFileSync(packagePath('docs', 'reading.md'), 'utf8');
+  const sessions = [...page.matchAll(/```console\n\$ comtrace (.*)\n([^`]*)```/g)];
+
+  test.each(sessions.map(([, ...parts]) => parts))('comtrace %s', async (command, output) => {
+    const { stdout, stderr } = await comtrace(command.split(' '), { cwd: folder });
+    expect([stdout, stderr]).toEqual([output, '']);
+  });
+
+  test('the script prints what its comment says', () => {
+    const [, source, output] = /```js\n([^`]*)\/\/ (.*\n)```/.exec(page);
+    const args = ['--input-type=module', '--eval', source];
+    expect(execFileSync(process.execPath, args, { cwd: folder, encoding: 'utf8' })).toBe(output);
+  });
+});
