@@ -3,9 +3,11 @@
 function quoteArgument(argument: string): string {
   if (argument !== '' && !/[\s"]/.test(argument)) return argument;
   // Backslashes are special only before a quotation mark, the closing one included.
-  const escaped = argument.replace(/(\\+)("|$)?|"/g, (whole, slashes = '', after) =>
-    whole === '"' ? '\\"' : after === undefined ? slashes : `${slashes}${slashes}${after && '\\"'}`,
-  );
+  const escaped = argument
+    .replace(/\\+/g, (slashes, at) =>
+      (argument[at + slashes.length] ?? '"') === '"' ? slashes + slashes : slashes,
+    )
+    .replaceAll('"', '\\"');
   return `"${escaped}"`;
 }
 
