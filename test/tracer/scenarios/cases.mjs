@@ -7,7 +7,11 @@ export const { subject, ...paths } = JSON.parse(process.argv[2]);
 /** A case that throws gives its error's code and message. */
 export async function runCases(cases) {
   const results = {};
-  for (const [name, run] of Object.entries(cases)) results[name] = await outcome(run);
+  for (const [name, run] of Object.entries(cases)) {
+    // So that a run which hangs says where.
+    console.error(`${Math.round(performance.now())} ms: ${name}`);
+    results[name] = await outcome(run);
+  }
   console.log(JSON.stringify(results, (_, value) => (typeof value === 'bigint' ? `${value}` : value)));
 }
 
