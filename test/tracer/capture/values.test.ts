@@ -433,7 +433,7 @@ describeArch('x64', 'settings', (arch) => {
     expect(
       inner.flatMap(({ out }) => Object.keys(out)).filter((name) => name !== 'pVarResult'),
     ).toEqual([]);
-    expect(inner.at(-2).error.hresult.value).toBe('0x800a01c9');
+    expect(inner.at(-2).error.hresult.value).toBe('0x800A01C9');
     const dictionary = events.find(({ member }) => member === 'Add').object;
     const calls = callsOf(events).filter(({ member, object }) => member && object === dictionary);
     expect(calls).toMatchObject([
@@ -445,7 +445,7 @@ describeArch('x64', 'settings', (arch) => {
       {
         member: 'Add',
         args: ['a7', { $type: 'empty' }],
-        error: { hresult: { value: '0x800a01c9' } },
+        error: { hresult: { value: '0x800A01C9' } },
       },
     ]);
   });
