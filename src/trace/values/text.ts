@@ -27,12 +27,13 @@ function utf8(bytes: Buffer, cut: boolean): string | undefined {
 function utf16(bytes: Buffer, cut: boolean): string | undefined {
   if (bytes.length < 4 || (bytes.length % 2 !== 0 && !cut)) return undefined;
   let latin = 0;
-  for (let at = 0; at + 1 < bytes.length; at += 2)
-    if (bytes[at + 1] === 0 && (bytes[at] as number) < 0x80) latin++;
-  const believed = bytes.readUInt16LE(0) === 0xfeff || latin * 4 > bytes.length;
-  const text = believed ? bytes.toString('utf16le') : undefined;
+  for (let at = 0; at + 1 < bytes.length; at += 2) {
+    const low = bytes[at] as number;
+    if (bytes[at + 1] === 0 && low > 0 && low < 0x80) latin++;
+  }
   // One character and a zero is more likely a small integer.
-  return bytes.length <= 8 && text?.[1] === '\0' ? undefined : text;
+  const believed = bytes.readUInt16LE(0) === 0xfeff || (latin > 1 && latin * 4 > bytes.length);
+  return believed ? bytes.toString('utf16le') : undefined;
 }
 
 /** A `char` string: UTF-8 if it is valid as that, and otherwise in the process's code page. */

@@ -76,7 +76,8 @@ test('a buffer loses no byte, whether it is shown as text or not', () => {
     { seed: 1, numRuns: 1000 },
   );
   expect(decode(run(Buffer.from('wide', 'utf16le'))).text).toBe('wide');
-  expect(decode(run([65, 0, 0, 0])).hex).toBe('41000000');
+  for (const hex of ['41000000', '70fb210000000000'])
+    expect(decode(run(Buffer.from(hex, 'hex'))).hex).toBe(hex);
 });
 
 test('char strings are read in the code page of their process', () => {
