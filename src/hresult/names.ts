@@ -56,10 +56,13 @@ export function isInterfaceSpecific(value: number): boolean {
 /** Every name that the value has, the most general first. */
 export function allNames(value: number): NamedCode[] {
   const rows = namesOf(value);
+  const direct = rows.filter((row) => row.kind === 'hresult').map((row) => row.name);
   const general = [
-    ...rows.filter((row) => row.kind === 'hresult').map((row) => row.name),
-    visualBasicError(value)?.[0],
+    // Of the many other names for wrapped Win32 errors, only COM's own are better known.
+    ...direct.filter((name) => /^[ES]_[A-Z]+$/.test(name)),
     value === 0 ? undefined : nameOfKind(hresultToWin32(value), 'win32'),
+    ...direct,
+    visualBasicError(value)?.[0],
     nameOfKind(hresultToNtstatus(value), 'ntstatus'),
     // An exit code or an exception is a bare NTSTATUS. Only its errors cannot be taken for HRESULTs.
     value >>> 28 === 0xc ? nameOfKind(value, 'ntstatus') : undefined,

@@ -4,7 +4,8 @@
  * doubt a pointer is not followed.
  */
 import type { CType } from './c-type.js';
-import type { Expression, Parameter } from './model.js';
+import { collectDefinitions, innermost } from './library.js';
+import type { Definition, Expression, Parameter, Type } from './model.js';
 
 type Direction = Parameter['direction'];
 
@@ -15,6 +16,7 @@ export interface Neighbour {
 }
 
 const NUMBERS = ['int', 'float', 'bool', 'hresult', 'guid', 'date', 'currency', 'opaque'];
+const HOLDERS = ['interface', 'variant', 'propvariant', 'safearray'];
 const COUNT =
   /^(c|n|celt|cnt|c[A-Z]\w*s|n[A-Z]\w*s)$|count$|^count|^(dw|u|ul|n|i)?_?num(?!ber$|erator)/i;
 const LENGTH = /^(cb|cch|len$)|(size|length|_len|bytes)$|[a-z]Len$/i;
@@ -23,16 +25,38 @@ const BUFFER = /buf|data|bits|bytes|pixels|blob|code|^p*(rg)?b([A-Z]|$)/i;
 
 const targetOf = (type: CType) =>
   type.kind === 'pointer' ? type.to : type.kind === 'array' ? type.of : undefined;
+/** Whether a value of the type may have an interface in it. */
+export function mayHoldInterfaces(
+  type: Type,
+  find: (name: string) => Definition | undefined,
+): boolean {
+  const fields = Object.values(collectDefinitions([type], find)).flatMap((definition) =>
+    definition.kind === 'enum' ? [] : definition.fields.map((field) => field.type),
+  );
+  return [type, ...fields].some((each) => HOLDERS.includes(innermost(each).kind));
+}
+
 const isInterface = (type?: CType) => type?.kind === 'pointer' && type.to.kind === 'object';
 
-/** For a parameter with neither `in` nor `out`. */
-export function guessDirection({ type, typeName }: Neighbour): Direction {
+/** For a parameter of `method` with neither `in` nor `out`. Undefined if there is no telling. */
+export function guessDirection(
+  self: Neighbour,
+  all: readonly Neighbour[],
+  method: string,
+): Direction | undefined {
+  const { type, typeName } = self;
   const to = targetOf(type);
   const constant = type.kind === 'pointer' ? type.constant : typeName.startsWith('const');
   if (!to || constant || typeName.startsWith('REF')) return 'in';
   if (['pointer', 'bstr', 'hstring', 'safearray'].includes(to.kind)) return 'out';
+  if (to.kind === 'object' || to.kind === 'function') return 'in';
+  const gets = /^get/i.test(method);
+  if (gets && self === all.at(-1) && !LENGTH.test(self.name) && !COUNT.test(self.name))
+    return 'out';
+  if (/^(set|put)/i.test(method) && !NUMBERS.includes(to.kind)) return 'in';
   // Showing a number both before and after is right whichever way it goes.
-  return NUMBERS.includes(to.kind) && !BUFFER.test(typeName) ? 'inout' : 'in';
+  if (NUMBERS.includes(to.kind)) return 'inout';
+  return to.kind === 'character' ? (gets ? 'out' : 'in') : undefined;
 }
 
 /** For `REFIID riid, void **result`. */

@@ -51,7 +51,7 @@ export class Signatures {
     this.#views = { 4: view(4), 8: view(8) };
   }
 
-  async addFile(path: string): Promise<void> {
+  async addFile(path: string): Promise<Library[]> {
     const { finder } = this.#views[8];
     let libraries: Library[];
     if (isBinaryTypesFile(path)) {
@@ -75,6 +75,7 @@ export class Signatures {
       throw new TypesFileError(path, 'it declares no COM interface, class or function');
     }
     this.given.push(...libraries);
+    return libraries;
   }
 
   /** Adds what an object has told of itself. */
@@ -113,6 +114,12 @@ export class Signatures {
     return [
       ...new Set(this.#known().flatMap((library) => library.entries().map(({ name }) => name))),
     ];
+  }
+
+  /** Of the user's files and the catalog. No signature is loaded. */
+  interfaceIds(): string[] {
+    const entries = [...this.given, catalog].flatMap((library) => library.entries());
+    return [...new Set(entries.map(({ iid }) => iid))];
   }
 
   /** A user's declaration replaces the catalog's of the same name and module. */

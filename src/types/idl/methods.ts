@@ -1,3 +1,4 @@
+import { mayHoldInterfaces } from '../guesses.js';
 import { resultType } from '../meaning.js';
 import type { Member, Method, Parameter } from '../model.js';
 import { formulaAttribute, textAttribute } from './attributes.js';
@@ -82,11 +83,14 @@ export function resolveMethod(
   const siblings = new Siblings(resolver, variables, context, true, unmarshalled);
   const returns = resultType(resolver.type(syntax.type.returns, context));
   const params = variables.map((variable): Parameter => {
-    const direction = siblings.directionOf(variable);
+    const known = siblings.directionOf(variable, name);
+    const direction = known ?? 'in';
+    const type = siblings.typeOf(variable, direction, returns.kind === 'void');
+    const unsafe = !known && mayHoldInterfaces(type, (key) => resolver.aggregates.definition(key));
     const { attributes } = variable;
     return {
       name: variable.name,
-      type: siblings.typeOf(variable, direction, returns.kind === 'void'),
+      type: unsafe ? { kind: 'opaque' } : type,
       typeName: resolver.spell(variable.type, context),
       direction,
       ...(attributes.has('retval') && { retval: true }),

@@ -42,7 +42,8 @@ export class Siblings {
     );
   }
 
-  directionOf(variable: NamedVariable): Direction {
+  /** Undefined if it is not said and cannot be guessed. */
+  directionOf(variable: NamedVariable, method: string): Direction | undefined {
     const self = this.#neighbour(variable);
     const { attributes } = variable;
     const { type } = self;
@@ -52,7 +53,9 @@ export class Siblings {
       if (!writable && type.kind !== 'opaque') return 'in';
       return attributes.has('in') ? 'inout' : 'out';
     }
-    return attributes.has('in') || !this.#guess ? 'in' : guessDirection(self);
+    return attributes.has('in') || !this.#guess
+      ? 'in'
+      : guessDirection(self, [...this.#neighbours.values()], method);
   }
 
   /** `returnsNothing`: the method cannot fail, so it fills its arrays. */

@@ -1,5 +1,6 @@
+import type { CType } from '../c-type.js';
 import { catalog } from '../catalog.js';
-import { guessDirection, guessIid, guessSize } from '../guesses.js';
+import { guessDirection, guessIid, guessSize, mayHoldInterfaces } from '../guesses.js';
 import {
   type ClassSignature,
   collectDefinitions,
@@ -9,8 +10,8 @@ import {
   type Library,
   typesOf,
 } from '../library.js';
-import { modelType, resultType } from '../meaning.js';
-import type { InterfaceSignature, Member, Method, Parameter, Type } from '../model.js';
+import { type Level, modelType, resultType } from '../meaning.js';
+import type { Expression, InterfaceSignature, Member, Method, Parameter, Type } from '../model.js';
 import {
   type FunctionDescription,
   ParameterFlag,
@@ -43,6 +44,24 @@ function parameterNames({ params, invokeKind }: FunctionDescription): string[] {
     names.add(unique);
   });
   return [...names];
+}
+
+function directionOf({
+  type,
+  flags,
+}: {
+  type: CType;
+  flags: number;
+}): Parameter['direction'] | undefined {
+  const writable = type.kind === 'array' || (type.kind === 'pointer' && type.to.kind !== 'object');
+  if (flags & ParameterFlag.Out && writable) return flags & ParameterFlag.In ? 'inout' : 'out';
+  return flags & ParameterFlag.In ? 'in' : undefined;
+}
+
+function parameterType(type: CType, size: Level['size'], iidIs?: Expression): Type {
+  if (type.kind !== 'array') return modelType(type, { levels: [{ size }], string: false, iidIs });
+  const count: Level['size'] = type.count > 0 ? { kind: 'constant', value: type.count } : 'unknown';
+  return parameterType({ kind: 'pointer', to: type.of }, count, iidIs);
 }
 
 function membersOf({ functions, variables }: TypeInfo): Member[] {
@@ -181,22 +200,15 @@ export class TypeLibrarySignatures implements Library {
     }));
     const params = all.map((self): Parameter => {
       const { flags, typeName } = self;
-      const type =
-        self.type.kind === 'array' ? { kind: 'pointer' as const, to: self.type.of } : self.type;
-      const writable = type.kind === 'pointer' && type.to.kind !== 'object';
-      let direction: Parameter['direction'] =
-        flags & ParameterFlag.In ? 'in' : guessDirection(self);
-      if (flags & ParameterFlag.Out && writable)
-        direction = flags & ParameterFlag.In ? 'inout' : 'out';
-      const fixed =
-        self.type.kind === 'array'
-          ? { kind: 'constant' as const, value: self.type.count }
-          : undefined;
-      const size = fixed ?? (automation ? undefined : guessSize(self, all, direction, false));
+      const known = directionOf(self) ?? guessDirection(self, all, name);
+      const direction = known ?? 'in';
+      const size = automation ? undefined : guessSize(self, all, direction, false);
       const iidIs = direction === 'out' ? guessIid(self, all) : undefined;
+      const type = parameterType(self.type, size, iidIs);
+      const unsafe = !known && mayHoldInterfaces(type, (key) => this.#types.definition(key));
       return {
         name: self.name,
-        type: modelType(type, { levels: [{ size }], string: false, iidIs }),
+        type: unsafe ? { kind: 'opaque' } : type,
         typeName,
         direction,
         ...(flags & ParameterFlag.Retval ? { retval: true } : {}),
