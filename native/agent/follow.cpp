@@ -8,6 +8,7 @@
 #include "agent/table_facts.h"
 #include "agent/tables.h"
 #include "agent/threads.h"
+#include "agent/values/type_information.h"
 
 namespace comtrace {
 namespace {
@@ -103,6 +104,18 @@ void describeByRole(Sighting& sighting, Flow flow, GUID& clsid) {
   }
 }
 
+// An object may have type information for an interface that the tracer has none for.
+void describe(Thread& thread, const Sighting& sighting) {
+  Interface& served = *sighting.served;
+  if (served.describedIn == thread.epoch ||
+      served.describedIn.exchange(thread.epoch) == thread.epoch)
+    return;
+  if (values::sendTypeInformation(thread, sighting.address, stubs::unwrap(sighting.slots[0]),
+                                  served.iid)) {
+    interfaces::replan(thread, served);
+  }
+}
+
 void list(Call& call, uint64_t id) {
   Thread& thread = *call.thread;
   if (thread.objectCount < kMaxListedObjects) {
@@ -120,6 +133,7 @@ uint64_t followInterface(Call& call, void* pointer, const GUID& iid, Flow flow) 
   if (tables::find(sighting.slots) == nullptr && !table_facts::isTable(sighting.slots)) return 0;
   sighting.served = interfaces::obtain(*call.thread, iid, sighting.slots);
   if (sighting.served == nullptr) return 0;
+  if (flow == Flow::Out && sighting.served->unnamed()) describe(*call.thread, sighting);
   sighting.origin = flow == Flow::In ? Origin::Passed : Origin::Returned;
   const Object* self = objects::of(call);
   sighting.alone = self != nullptr && self->alone;

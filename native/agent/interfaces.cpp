@@ -148,6 +148,8 @@ Interface* obtain(Thread& thread, const GUID& iid, const void* table) {
 
 Interface* unidentified() { return unidentifiedInterface; }
 
+bool replan(Thread& thread, Interface& target) { return askForPlans(thread, target); }
+
 bool replan(Thread& thread) {
   bool answered = true;
   byIid.forEach([&](Interface& each) {

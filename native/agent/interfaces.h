@@ -23,6 +23,8 @@ struct Interface {
   bool open;
   // Of the session that gave its plans, or 0.
   std::atomic<uint32_t> epoch;
+  // Of the session in which an object was asked to describe it.
+  std::atomic<uint32_t> describedIn;
   std::atomic<Binding*> groups[kMaxSlots / kGroupSlots];
   std::atomic<const InterfacePlan*> plan;
   uint32_t planBytes;
@@ -66,7 +68,8 @@ namespace interfaces {
 Interface* obtain(Thread& thread, const GUID& iid, const void* table);
 // For a pointer whose interface cannot be told. Its IID is all zeros.
 Interface* unidentified();
-// Asks again for the plans of all.
+// Asks again for the plans of one, or of all.
+bool replan(Thread& thread, Interface& target);
 bool replan(Thread& thread);
 
 }  // namespace interfaces

@@ -1,0 +1,1 @@
+comtrace_fixture(calls OPTIMIZE ARCH x64)

@@ -1,0 +1,156 @@
+/** The benchmark's parts. Each compares things that it measures in the same rounds. */
+import { execFileSync } from 'node:child_process';
+import { readdirSync, statSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { packagePath } from '../../src/package-root.js';
+import { systemProgram } from '../../test/support/fixtures.js';
+import { comtrace, windowsPath } from '../../test/support/processes.js';
+import { atLeast, atMost, figure, interleaved, type Row, seconds } from './measure.js';
+import { callsSaved, prepareUftrace, succeeded, traced, traceFile, untraced } from './programs.js';
+
+const CALLS = 5_000_000;
+const MANY_CALLS = 200_000_000;
+const NO_UFTRACE = async (): Promise<number> => Number.NaN;
+
+const ns = (work: string, value: number): Row => ({ work, figure: figure(value, ' ns') });
+const time = (work: string, value: number): Row => ({ work, figure: figure(value, ' s') });
+/** Leaves out the rows that need uftrace where there is none. */
+const measured = (rows: Row[]): Row[] => rows.filter((row) => !row.figure.startsWith('NaN'));
+
+/** A figure counts only if every call is in the file. The loop makes one more to warm up. */
+async function expectSaved(method: string, expected: number): Promise<void> {
+  const saved = await callsSaved(method);
+  if (saved !== expected) throw new Error(`${saved} calls of ${method} were saved of ${expected}`);
+}
+
+async function calls(rounds: number): Promise<Row[]> {
+  const uftrace = await prepareUftrace();
+  const spare = Math.max(availableParallelism() - 1, 1);
+  const each = await interleaved(rounds, {
+    bare: () => untraced(['calls', MANY_CALLS]),
+    floor: () => untraced(['floor', CALLS]),
+    uftrace: uftrace ? () => uftrace.record(CALLS) : NO_UFTRACE,
+    buffer: () => traced(['buffer', CALLS]),
+    undescribed: () => traced(['undescribed', CALLS]),
+    threads: () => traced(['threads', CALLS, spare]),
+    recorded: () => traced(['calls', CALLS]),
+  });
+  await expectSaved('LockRegion', CALLS + 1);
+  const sizeOf = (folder: string) =>
+    readdirSync(folder).reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
+  return measured([
+    ns('untraced', each.bare),
+    ns('the floor', each.floor),
+    ns('uftrace', each.uftrace),
+    ns('comtrace', each.recorded),
+    atMost('  against the floor', each.recorded / each.floor, 2, '×'),
+    atMost('  against uftrace', each.recorded / each.uftrace, 0.5, '×'),
+    atMost(`  on ${spare} spare core(s), against one`, each.threads / each.recorded, 1.2, '×'),
+    ns('comtrace, with a buffer and an out value', each.buffer),
+    ns('comtrace, with no signature', each.undescribed),
+    atMost('on disk', statSync(traceFile).size / CALLS, 16, ' bytes'),
+    {
+      work: 'on disk, uftrace',
+      figure: figure(uftrace ? sizeOf(uftrace.data) / CALLS : Number.NaN, ' bytes'),
+    },
+  ]);
+}
+
+async function unrecorded(rounds: number): Promise<Row[]> {
+  const each = await interleaved(rounds, {
+    bare: () => untraced(['calls', MANY_CALLS]),
+    detached: () => traced(['later', MANY_CALLS, 1000], ['--duration', '300ms']),
+    filtered: () => traced(['calls', MANY_CALLS], ['--exclude', 'ILockBytes::LockRegion']),
+  });
+  return [
+    ns('untraced', each.bare),
+    atMost('added when filtered out', each.filtered - each.bare, 3, ' ns'),
+    atMost('added after a detach', each.detached - each.bare, 3, ' ns'),
+  ];
+}
+
+async function stacks(rounds: number): Promise<Row[]> {
+  const each = await interleaved(rounds, {
+    system: () => untraced(['backtrace', 20_000]),
+    plain: () => traced(['references', 1_000_000]),
+    stacks: () => traced(['references', 1_000_000], ['--stacks']),
+  });
+  return [
+    ns('RtlCaptureStackBackTrace', each.system),
+    ns('a reference change', each.plain),
+    ns('a reference change with its stack', each.stacks),
+    atMost('  against RtlCaptureStackBackTrace', each.stacks / each.system, 0.2, '×'),
+  ];
+}
+
+async function objects(rounds: number): Promise<Row[]> {
+  const few = ['lifetimes', 1_000_000, 1000];
+  const many = ['lifetimes', 1_000_000, 1_000_000];
+  const each = await interleaved(rounds, {
+    bareFew: () => untraced(few),
+    few: () => traced(few),
+    bareMany: () => untraced(many),
+    many: () => traced(many),
+  });
+  return [
+    atMost('added, among a thousand live objects', each.few - each.bareFew, 1000, ' ns'),
+    atMost('added, among a million', each.many - each.bareMany, 1000, ' ns'),
+  ];
+}
+
+async function reading(rounds: number): Promise<Row[]> {
+  const uftrace = await prepareUftrace();
+  await uftrace?.record(CALLS);
+  await traced(['calls', CALLS]);
+  const reader = [packagePath('bench', 'calls', 'read.mjs'), traceFile];
+  const each = await interleaved(rounds, {
+    report: uftrace ? () => seconds(uftrace.report) : NO_UFTRACE,
+    stats: () => seconds(async () => succeeded(await comtrace(['stats', traceFile]))),
+    rate: async () => Number(execFileSync(process.execPath, reader, { encoding: 'utf8' })),
+  });
+  return measured([
+    time('uftrace report', each.report),
+    time('comtrace stats', each.stats),
+    atMost('  against uftrace report', each.stats / each.report, 2, '×'),
+    atLeast('events a second in for await', each.rate / 1e6, 3, ' million'),
+  ]);
+}
+
+async function script(rounds: number): Promise<Row[]> {
+  const cscript = systemProgram('cscript.exe');
+  const job = ['//nologo', windowsPath(packagePath('bench', 'calls', 'busy.js')), 150_000];
+  const ms = await interleaved(rounds, {
+    bare: () => untraced(job, cscript),
+    traced: () => traced(job, [], cscript),
+  });
+  return [
+    time('untraced', ms.bare / 1000),
+    time('traced', ms.traced / 1000),
+    { work: 'calls recorded', figure: figure(await callsSaved(), '') },
+    atMost('  against untraced', ms.traced / ms.bare, 1.15, '×'),
+  ];
+}
+
+async function start(rounds: number): Promise<Row[]> {
+  const each = await interleaved(rounds, {
+    bare: () => seconds(() => untraced(['calls', 1])),
+    traced: () => seconds(() => traced(['calls', 1])),
+  });
+  return [time('untraced', each.bare), atMost('added', each.traced - each.bare, 1, ' s')];
+}
+
+export interface Part {
+  title: string;
+  measure(rounds: number): Promise<Row[]>;
+}
+
+export const parts: Record<string, Part> = {
+  calls: { title: 'One call with three arguments, recorded to a file', measure: calls },
+  unrecorded: { title: 'A call that is not recorded', measure: unrecorded },
+  stacks: { title: 'A stack about ten frames deep', measure: stacks },
+  objects: { title: 'Creating and destroying an object', measure: objects },
+  reading: { title: 'Reading five million calls', measure: reading },
+  script: { title: 'A cscript job that is nearly all COM calls', measure: script },
+  start: { title: 'Running a trivial program', measure: start },
+};
