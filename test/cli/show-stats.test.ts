@@ -96,6 +96,11 @@ describe('stats', () => {
   });
 });
 
+test.each(['show', 'stats'])('%s suggests a name for a misspelt pattern', async (command) => {
+  const { status, stderr } = await comtrace([command, save(chunks), '--include', 'IWidgt::add']);
+  expect([status, stderr]).toEqual([0, expect.stringContaining('did you mean IWidget::Add?')]);
+});
+
 test.each([
   ['show', ['missing.comtrace'], 125, /missing.comtrace: no such file/],
   ['stats', [saveBytes('some other kind of file')], 125, /is not a comtrace trace/],

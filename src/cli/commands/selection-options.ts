@@ -1,7 +1,11 @@
 /** The options with which `show` and `stats` choose among a saved trace's calls. */
+import { statSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Selection } from '../../trace/selection.js';
 import { repeatedOption } from '../options.js';
+import { tell } from '../terminal.js';
+
+const MAX_EDITS = 3;
 
 export interface SelectionOptions {
   include?: string[];
@@ -28,6 +32,37 @@ export function addSelectionOptions(command: Command): Command {
     .option('--failed', 'only calls that fail')
     .addOption(idsOption('--thread <id>', 'only calls made on this thread'))
     .addOption(idsOption('--object <id>', 'only calls on this object'));
+}
+
+/** The name in the trace that `pattern` may be a misspelling of. */
+async function nearestName(file: string, pattern: string): Promise<string | undefined> {
+  // A pipe cannot be read again.
+  if (!statSync(file).isFile()) return undefined;
+  const { readStats } = await import('../../analysis/stats.js');
+  const { distance } = await import('fastest-levenshtein');
+  const names = (await readStats(file)).flatMap(({ interface: owner, method, member = method }) => [
+    owner,
+    `${owner}::${member}`,
+    `*::${member}`,
+  ]);
+  const edits = (name: string) => distance(name.toLowerCase(), pattern.toLowerCase());
+  const [nearest] = names
+    .filter((name) => edits(name) <= MAX_EDITS)
+    .sort((a, b) => edits(a) - edits(b));
+  return nearest !== undefined && edits(nearest) > 0 ? nearest : undefined;
+}
+
+/** For when nothing was chosen, which a misspelt pattern would otherwise do in silence. */
+export async function tellNoMatch(file: string, { include = [] }: SelectionOptions): Promise<void> {
+  const [pattern] = include;
+  if (pattern === undefined) return;
+  const nearest = await nearestName(file, pattern);
+  const advice = nearest === undefined ? '' : `; did you mean ${nearest}?`;
+  tell(
+    'warning',
+    'NO_MATCH',
+    `no call in the trace was chosen by ${include.join(' or ')}${advice}`,
+  );
 }
 
 export function selectionOf(options: SelectionOptions): Selection {

@@ -2,7 +2,12 @@ import type { Command } from 'commander';
 import type { TraceEvent } from '../../trace/events.js';
 import { examples, type Format, formatOption } from '../options.js';
 import { stderr, stdout, tell } from '../terminal.js';
-import { addSelectionOptions, type SelectionOptions, selectionOf } from './selection-options.js';
+import {
+  addSelectionOptions,
+  type SelectionOptions,
+  selectionOf,
+  tellNoMatch,
+} from './selection-options.js';
 
 interface ShowOptions extends SelectionOptions {
   format: Format;
@@ -28,13 +33,16 @@ async function show(file: string, options: ShowOptions): Promise<void> {
   const formatter = createFormatter(format, { color: stdout.color, times, everyObject });
   const sameScreen = stdout.isTerminal && stderr.isTerminal;
   const told = new Set<string>();
+  let anyCall = false;
   for await (const events of openTrace(file, selectionOf(options)).batches()) {
+    anyCall ||= events.some((event) => event.type === 'enter');
     stdout.write(formatter.format(events));
     if (!sameScreen) repeatFileWarnings(events, told);
     await stdout.drain();
     if (stdout.closed) return;
   }
   stdout.write(formatter.flush());
+  if (!anyCall) await tellNoMatch(file, options);
 }
 
 export function register(program: Command): void {

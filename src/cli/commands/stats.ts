@@ -3,7 +3,12 @@ import type { MethodStats } from '../../analysis/stats.js';
 import type { LostEvent, WarningEvent } from '../../trace/events.js';
 import { examples, type Format, formatOption, parseCount } from '../options.js';
 import { progress, stdout, tell } from '../terminal.js';
-import { addSelectionOptions, type SelectionOptions, selectionOf } from './selection-options.js';
+import {
+  addSelectionOptions,
+  type SelectionOptions,
+  selectionOf,
+  tellNoMatch,
+} from './selection-options.js';
 
 const MAX_WARNINGS = 10;
 
@@ -48,6 +53,7 @@ async function stats(file: string, options: StatsOptions): Promise<void> {
     tell('warning', 'MORE_WARNINGS', `${more}; comtrace show prints them all`);
   }
   if (lost.calls > 0) tell('warning', 'CALLS_LOST', `${formatLoss(lost)}, and are not counted`);
+  if (rows.length === 0) await tellNoMatch(file, options);
 
   const shown = rows.sort(ORDERS[options.sort]).slice(0, options.top);
   if (options.format === 'text') stdout.write(formatStats(shown, rows));
