@@ -1,5 +1,9 @@
 #include "agent/hooks/hooks.h"
 
+#include <windows.h>
+
+#include <oaidl.h>
+
 #include <atomic>
 
 #include "agent/hooks/edits.h"
@@ -37,19 +41,22 @@ bool matchedByMember(const Call& call, uint32_t id) {
 }
 
 // Invoke usually ends in the same object's own method of that name, which is not a second call.
-// InvokeEx may pass through Invoke on the way, and that through ITypeInfo::Invoke.
+// InvokeEx may pass through Invoke on the way, and that through each base's ITypeInfo::Invoke.
 bool continuesInvoke(const Call& call, const Clause& clause) {
-  constexpr int kMostSteps = 3;
+  constexpr int kMostSteps = 16;
   const Call* outer = call.outer;
   for (int step = 0; step < kMostSteps && outer != nullptr; ++step, outer = outer->outer) {
-    if (outer->plan == nullptr || outer->objectId != call.objectId) continue;
-    if (outer->plan->role != Role::LateBound) return false;
+    if (iidOf(*outer) == IID_ITypeInfo || iidOf(*outer) == IID_ITypeInfo2) continue;
+    if (outer->plan->role != Role::LateBound || outer->objectId != call.objectId) return false;
     const bool recursive = call.plan->role == Role::LateBound &&
                            (outer->member != call.member || slotOf(*outer) == slotOf(call));
     return !recursive && matchedByMember(*outer, clause.id);
   }
   return false;
 }
+
+// Only guards outlive their tracer.
+bool orphaned() { return shared->state.load() == SessionState::Abandoned; }
 
 void take(Verdict& verdict, const Clause& clause) {
   const ActionSet bit = bitOf(clause);
@@ -66,7 +73,7 @@ void take(Verdict& verdict, const Clause& clause) {
       verdict.after |= bit;
       break;
     case ClauseKind::Fail:
-      if (fires(clause) && !answered) verdict.failure = &clause;
+      if (fires(clause) && !answered && !orphaned()) verdict.failure = &clause;
       break;
     default:
       if (fires(clause)) verdict.delayMs += clause.milliseconds;

@@ -1,8 +1,10 @@
 #include "agent/hooks/question.h"
 
+#include <atomic>
 #include <cstring>
 #include <cwchar>
 
+#include "agent/hooks/result.h"
 #include "agent/memory.h"
 #include "agent/values/access.h"
 
@@ -30,13 +32,41 @@ HookQuestion& beginHookQuestion(const Call& call, Writer& writer, HookPhase phas
   return question;
 }
 
-uint32_t writeValues(Call& call, Writer& writer, Flow flow) {
-  Writer part{writer.at, writer.at + kValueRoom};
-  values::captureForHook(call, programOf(*call.plan), part, flow);
-  const auto bytes = static_cast<uint32_t>(part.at - writer.at);
-  writer.at = part.at;
-  return bytes;
-}
+std::atomic<uint8_t*> spareBuffers[8];
+
+// Not in the mailbox: an interface among the values may need a question of its own.
+class CapturedValues {
+ public:
+  CapturedValues(Call& call, Flow flow) {
+    for (auto& spare : spareBuffers) {
+      if (bytes_ == nullptr && spare.load() != nullptr) bytes_ = spare.exchange(nullptr);
+    }
+    if (bytes_ == nullptr) bytes_ = allocateArray<uint8_t>(kValueRoom);
+    if (bytes_ == nullptr) return;
+    Writer writer{bytes_, bytes_ + kValueRoom};
+    values::captureForHook(call, programOf(*call.plan), writer, flow);
+    size_ = static_cast<uint32_t>(writer.at - bytes_);
+  }
+
+  ~CapturedValues() {
+    for (auto& spare : spareBuffers) {
+      uint8_t* none = nullptr;
+      if (spare.compare_exchange_strong(none, bytes_)) return;
+    }
+    if (bytes_ != nullptr) release(bytes_);
+  }
+
+  CapturedValues(const CapturedValues&) = delete;
+  CapturedValues& operator=(const CapturedValues&) = delete;
+
+  // Null if memory ran out.
+  [[nodiscard]] const uint8_t* bytes() const { return bytes_; }
+  [[nodiscard]] uint32_t size() const { return size_; }
+
+ private:
+  uint8_t* bytes_ = nullptr;
+  uint32_t size_ = 0;
+};
 
 uint32_t writeMember(const Call& call, Writer& writer) {
   const wchar_t* name = call.member != 0 ? nameText(call.member) : nullptr;
@@ -46,15 +76,9 @@ uint32_t writeMember(const Call& call, Writer& writer) {
   return static_cast<uint32_t>(length);
 }
 
-}  // namespace
-
-Answer askHooks(Call& call, const CallState& state, HookPhase phase, ActionSet hooks) {
-  Writer writer = beginQuestion(*call.thread);
-  if (writer.at == nullptr) return {};
-  HookQuestion& question = beginHookQuestion(call, writer, phase);
-  question.serial = state.serial;
-
-  uint32_t timeLimit = kGraceMs;
+// Gives the sum of their time limits.
+uint32_t writeHooks(const Call& call, ActionSet hooks, HookQuestion& question, Writer& writer) {
+  uint32_t timeLimit = 0;
   for (const Clause& clause : Clauses(policyFor(call))) {
     if (clause.kind < ClauseKind::Before || (hooks & bitOf(clause)) == 0) continue;
     hooks &= ~bitOf(clause);
@@ -62,51 +86,60 @@ Answer askHooks(Call& call, const CallState& state, HookPhase phase, ActionSet h
     ++question.hookCount;
     timeLimit += clause.milliseconds;
   }
-  question.memberLength = writeMember(call, writer);
+  return timeLimit;
+}
 
-  if (phase == HookPhase::Before) {
-    question.inputBytes = writeValues(call, writer, Flow::In);
-  } else {
-    if (state.inputs != nullptr) writer.bytes(state.inputs, state.inputBytes);
-    question.inputBytes = state.inputBytes;
-    question.outputBytes = writeValues(call, writer, Flow::Out);
-    question.result = static_cast<uint32_t>(call.hresult());
-    question.skipped = (call.leaveFlags & static_cast<uint32_t>(LeaveFlag::Skipped)) != 0 ? 1 : 0;
+}  // namespace
+
+Answer askHooks(Call& call, const CallState& state, HookPhase phase, ActionSet hooks) {
+  Writer writer{};
+  uint32_t timeLimit = kGraceMs;
+  {
+    const CapturedValues values(call, phase == HookPhase::Before ? Flow::In : Flow::Out);
+    if (values.bytes() == nullptr) return {};
+    writer = beginQuestion(*call.thread);
+    HookQuestion& question = beginHookQuestion(call, writer, phase);
+    question.serial = state.serial;
+    timeLimit += writeHooks(call, hooks, question, writer);
+    question.memberLength = writeMember(call, writer);
+    if (phase == HookPhase::Before) {
+      question.inputBytes = values.size();
+    } else {
+      if (state.inputs != nullptr) writer.bytes(state.inputs, state.inputBytes);
+      question.inputBytes = state.inputBytes;
+      question.outputBytes = values.size();
+      question.result = static_cast<uint32_t>(call.hresult());
+      question.skipped = skipped(call) ? 1 : 0;
+    }
+    writer.bytes(values.bytes(), values.size());
   }
   return ask(*call.thread, Question::Hook, writer, timeLimit);
 }
 
 Answer askClassName(Call& call, uint32_t pattern) {
   Writer writer = beginQuestion(*call.thread);
-  if (writer.at == nullptr) return {};
   beginHookQuestion(call, writer, HookPhase::ClassName).method = pattern;
   return ask(*call.thread, Question::Hook, writer);
 }
 
 void tellUnwound(Call& call, const CallState& state) {
   Writer writer = beginQuestion(*call.thread);
-  if (writer.at == nullptr) return;
   beginHookQuestion(call, writer, HookPhase::Unwound).serial = state.serial;
   ask(*call.thread, Question::Hook, writer, kGraceMs);
 }
 
 void tellEditFailed(Call& call, HRESULT cause) {
   Writer writer = beginQuestion(*call.thread);
-  if (writer.at == nullptr) return;
   beginHookQuestion(call, writer, HookPhase::EditFailed).result = static_cast<uint32_t>(cause);
   ask(*call.thread, Question::Hook, writer);
 }
 
 void keepInputs(Call& call, CallState& state) {
-  // Between questions the mailbox is free to serve as a buffer.
-  Writer writer = beginQuestion(*call.thread);
-  const uint8_t* start = writer.at;
-  if (start == nullptr) return;
-  const uint32_t bytes = writeValues(call, writer, Flow::In);
-  state.inputs = bytes != 0 ? allocateArray<uint8_t>(bytes) : nullptr;
+  const CapturedValues values(call, Flow::In);
+  state.inputs = values.size() != 0 ? allocateArray<uint8_t>(values.size()) : nullptr;
   if (state.inputs == nullptr) return;
-  std::memcpy(state.inputs, start, bytes);
-  state.inputBytes = bytes;
+  std::memcpy(state.inputs, values.bytes(), values.size());
+  state.inputBytes = values.size();
 }
 
 }  // namespace comtrace::hooks

@@ -27,6 +27,18 @@ function copy(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copy(item)]));
 }
 
+const MAX_DESCRIBED = 1024;
+const descriptions = new Map<string, HresultValue>();
+
+/** Looking a code up takes longer than a whole round trip. */
+function described(hresult: number, owner: string): HresultValue {
+  const key = `${hresult} ${owner}`;
+  if (descriptions.size > MAX_DESCRIBED) descriptions.clear();
+  const description = descriptions.get(key) ?? describeHresult(hresult, owner);
+  descriptions.set(key, description);
+  return { ...description };
+}
+
 /** One hook's part in one question. */
 export class Turn {
   readonly question: CallQuestion;
@@ -76,8 +88,11 @@ export class Turn {
     if (!args && !out && !this.#reply) return this.#earlier;
     const { site } = this.question;
     return {
-      args: { ...this.#earlier.args, ...(args && withCounts(site, 'args', args)) },
-      out: { ...this.#earlier.out, ...(out && withCounts(site, 'out', out)) },
+      args: {
+        ...this.#earlier.args,
+        ...(args && withCounts(site, 'args', this.#base('args'), args)),
+      },
+      out: { ...this.#earlier.out, ...(out && withCounts(site, 'out', this.#base('out'), out)) },
       reply: this.#reply && this.#isNews(this.#reply) ? this.#reply : this.#keptReply(),
     };
   }
@@ -213,7 +228,7 @@ export class Call implements HookCall {
   get hresult(): HresultValue | undefined {
     const { question, reply } = this.#turn;
     if (!returnsHresult(question.site) || !(reply || question.returned)) return undefined;
-    return describeHresult(Number(reply?.value ?? question.resultBits), question.site.interface);
+    return described(Number(reply?.value ?? question.resultBits), question.site.interface);
   }
 
   get result(): HookValue {

@@ -5,8 +5,9 @@ import { createValueDecoder, type ValueDecoder } from '../../trace/values/decode
 import { type HookAction, isHook } from './actions.js';
 import type { Around } from './around.js';
 import type { ConditionMaker } from './conditions.js';
-import { HookRun, NO_EDITS, type Problem, type RunHost } from './hook-run.js';
+import { HookRun, NO_EDITS, type RunHost } from './hook-run.js';
 import type { HookSet } from './hook-set.js';
+import type { Problem } from './problems.js';
 import { CallQuestion, header, malformed, type QuestionContext } from './question.js';
 import type { Site } from './site.js';
 

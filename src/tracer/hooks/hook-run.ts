@@ -5,19 +5,13 @@ import type { HookAction } from './actions.js';
 import { Around, isThenable } from './around.js';
 import { Call, Turn } from './call.js';
 import { type Changes, encodeChanges, makeReply, NO_CHANGES } from './changes.js';
-import { HookChangeError } from './image.js';
 import { returnsHresult, whyNotSkippable } from './policy.js';
+import { CANNOT_WAIT, type Problem, TOO_LATE, thrown, timedOut } from './problems.js';
 import type { CallQuestion } from './question.js';
 import type { Hook } from './types.js';
 
 export const NO_EDITS = new Uint8Array();
 const RESUME = Uint8Array.of(Edit.Resume);
-
-export interface Problem {
-  code: string;
-  /** Follows the hook's name in a sentence. */
-  what: string;
-}
 
 export interface RunHost {
   isRemoved(hook: HookAction): boolean;
@@ -25,39 +19,6 @@ export interface RunHost {
   /** Keeps around hooks for the question at the return. */
   suspend(serial: number, arounds: Around[]): void;
   onClose(listener: () => void): () => void;
-}
-
-const CANNOT_WAIT: Problem = {
-  code: 'HOOK_CANNOT_WAIT',
-  what: "is async, but a call on Node's own thread cannot wait for a promise",
-};
-const TOO_LATE: Problem = {
-  code: 'HOOK_TOO_LATE',
-  what: 'made a change after it had finished',
-};
-
-function timedOut({ timeout }: HookAction): Problem {
-  return { code: 'HOOK_TIMEOUT', what: `passed its time limit of ${timeout} ms` };
-}
-
-/** The first frame that is the user's own. */
-function placeOf({ stack = '' }: Error): string {
-  const ours =
-    /node:|[\\/]dist[\\/][^\\/]+\.cjs|[\\/]src[\\/](?:tracer|hresult)[\\/]|<anonymous>\)$/;
-  const frame = stack
-    .split('\n')
-    .find((line) => /^\s+at .*:\d+:\d+\)?$/.test(line) && !ours.test(line));
-  return frame ? ` (${frame.trim().replace(/^at .*\((.*)\)$/, 'at $1')})` : '';
-}
-
-function thrown(error: unknown): Problem {
-  if (error instanceof HookChangeError) {
-    const what = `made a change that is refused: ${error.message}${placeOf(error)}`;
-    return { code: 'HOOK_BAD_CHANGE', what };
-  }
-  const shown =
-    error instanceof Error ? `${error.name}: ${error.message}${placeOf(error)}` : inspect(error);
-  return { code: 'HOOK_THREW', what: `threw ${shown}` };
 }
 
 /** Only `inspect` can look into a promise without going back to the event loop. */

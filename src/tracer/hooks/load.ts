@@ -1,10 +1,12 @@
 /** Loads the module that `--hooks` names. */
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import * as nodeModule from 'node:module';
 import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { ComtraceError, UsageError } from '../../errors.js';
+import { inspect } from 'node:util';
+import { UsageError } from '../../errors.js';
 import { packagePath } from '../../package-root.js';
+import { placeOf } from './problems.js';
 
 const EXTENSIONS = ['.mjs', '.js', '.cjs', '.ts', '.mts'];
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
@@ -16,11 +18,21 @@ function refuse(path: string, reason: string, cause?: unknown): never {
 }
 
 function summary(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
+  if (!(error instanceof Error)) return inspect(error, { breakLength: Infinity });
   const message = error.message.split('\n', 1)[0] ?? '';
-  return error instanceof ComtraceError || error.name === 'Error'
-    ? message
-    : `${error.name}: ${message}`;
+  const kind = error.name === 'Error' || 'code' in error ? '' : `${error.name}: `;
+  return kind + message + placeOf(error);
+}
+
+/** Node gives no line for a syntax error in a module, so the file is parsed again to find it. */
+async function lineOfSyntaxError(path: string): Promise<string> {
+  const { transform } = await import('sucrase');
+  try {
+    transform(readFileSync(path, 'utf8'), { transforms: [] });
+    return '';
+  } catch (error) {
+    return / \(\d+:\d+\)$/.exec(String(error))?.[0] ?? '';
+  }
 }
 
 function checkFile(path: string): void {
@@ -44,7 +56,8 @@ export async function loadHookFile(path: string): Promise<(tracer: object) => Pr
   try {
     install = (await import(pathToFileURL(resolve(path)).href)).default;
   } catch (error) {
-    refuse(path, summary(error), error);
+    const unplaced = error instanceof SyntaxError && !/\.m?ts$/i.test(path);
+    refuse(path, summary(error) + (unplaced ? await lineOfSyntaxError(path) : ''), error);
   }
   if (typeof install !== 'function') {
     refuse(

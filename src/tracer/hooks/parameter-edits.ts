@@ -41,13 +41,14 @@ function lengthOf({ type }: Placed): Expression | undefined {
   return type.size ? (type.length ?? type.size) : sizeOf(type.to);
 }
 
-/** Gives a replaced buffer's count its new length, unless the hook set the count too. */
-export function withCounts(site: Site, side: 'args' | 'out', changed: Scope): Scope {
+/** Gives a resized buffer's count its new length, unless the hook set the count too. */
+export function withCounts(site: Site, side: 'args' | 'out', base: Scope, changed: Scope): Scope {
   const parameters = parametersOf(site);
   const counts: Record<string, unknown> = {};
   for (const parameter of parameters) {
     const value = changed[parameter.name];
     if (value === undefined || (side === 'args' && parameter.direction !== 'in')) continue;
+    if (elementCount(value) === elementCount(base[parameter.name])) continue;
     const count = side === 'args' ? sizeOf(parameter.type) : lengthOf(parameter);
     const counter = parameters.find(({ name }) => count?.kind === 'name' && name === count.name);
     if (!counter || counter.direction === (side === 'args' ? 'out' : 'in')) continue;

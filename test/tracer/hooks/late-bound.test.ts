@@ -66,6 +66,30 @@ describeEachArch('hooks on late-bound calls', (arch) => {
   ])('%s', (_, line) => expect(lines).toContain(line));
 });
 
+test('a hook on every call of a real job changes nothing, and sees a member once', async () => {
+  const job = fileWith(
+    'job.js',
+    `
+    var xml = new ActiveXObject('Msxml2.DOMDocument.6.0');
+    xml.loadXML('<a sku="a7"/>');
+    WScript.Echo(xml.documentElement.getAttribute('sku'));`,
+  );
+  const hooks = fileWith(
+    'hooks.mjs',
+    `export default (tracer) => {
+    tracer.around('*', function* (call) { call.toJSON(); yield; call.toJSON(); });
+    tracer.before('Msxml2.DOMDocument::loadXML', (call) => console.log(call.args[0]));
+  };`,
+  );
+  const { stdout, events } = await trace(
+    systemProgram('cscript.exe'),
+    ['//nologo', windowsPath(job)],
+    { flags: ['--hooks', hooks] },
+  );
+  expect(stdout.split('\n').sort()).toEqual(['', '<a sku="a7"/>', 'a7']);
+  expect(events.filter(({ type, changed }) => type === 'warning' || changed)).toEqual([]);
+});
+
 describe('filters in the agent', () => {
   const members = async (flags) => {
     const { events } = await runJob('x64', flags);
