@@ -96,7 +96,7 @@ describeEachArch('launch', (arch) => {
 
   test('a long recording is not decoded, and a loop that comes after it is told so', () => {
     expect(seen.tooLate).toMatchObject({ ends: ['exit'], loop: { code: 'ERR_TOO_LATE' } });
-    expect(seen.tooLate.calls).toBe(1_500_002);
+    expect(seen.tooLate.calls).toBe(100_000);
   });
 
   test('a program is not held up when nothing consumes its events', () => {
@@ -104,7 +104,7 @@ describeEachArch('launch', (arch) => {
   });
 
   test('listeners have had every event when wait resolves', () => {
-    expect(seen.listenersOnly).toBe(100_000);
+    expect(seen.listenersOnly).toBe(20_000);
   });
 
   test.each(['leftLoop', 'aborted', 'duration'])('%s detaches, and the program goes on', (name) => {

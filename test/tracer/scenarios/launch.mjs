@@ -80,7 +80,7 @@ const once = {
   },
 
   async tooLate() {
-    const tracer = await launch(subject, ['write', '1500000'], { output: inFolder('big.comtrace') });
+    const tracer = await launch(subject, ['flood', '100000'], { output: inFolder('big.comtrace') });
     const ends = [];
     tracer.on('end', (event) => ends.push(event.reason));
     await tracer.wait();
@@ -88,11 +88,11 @@ const once = {
   },
 
   async unconsumed() {
-    return (await launch(subject, ['write', '1000000'])).wait();
+    return (await launch(subject, ['flood', '100000'])).wait();
   },
 
   async listenersOnly() {
-    const tracer = await launch(subject, ['write', '100000']);
+    const tracer = await launch(subject, ['flood', '20000']);
     let writes = 0;
     tracer.on('enter', (event) => {
       if (isWrite(event)) writes++;

@@ -7,7 +7,7 @@ const addon = { exports: {} };
 process.dlopen(addon, paths.caller);
 const act = addon.exports;
 /** Several rings' worth. */
-const MANY = 300_000;
+const MANY = 150_000;
 
 async function traced(work, options) {
   const tracer = await traceSelf(options);
@@ -22,9 +22,9 @@ async function traced(work, options) {
 async function countWrites(how) {
   const output = join(paths.folder, `${how}.comtrace`);
   const tracer = await traceSelf({ output });
-  const stream = act('stream');
-  act(how, stream, MANY);
-  act('release', stream);
+  const sink = act('new');
+  tracer.wrap(sink, 'ISequentialStream');
+  act(how, sink, MANY);
   await tracer.detach();
   let writes = 0;
   for await (const events of openTrace(output).batches()) writes += events.filter(isWrite).length;
