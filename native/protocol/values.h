@@ -49,6 +49,7 @@ enum class ValueTag : uint8_t {
   Named = 0xE1,
   Position = 0xE2,
   Identity = 0xE3,
+  NullGuid = 0xE4,
 };
 
 // The first four are IDispatch's own.
@@ -59,6 +60,7 @@ enum class InvocationFlag : uint8_t {
   PutRef = 8,
   WantsResult = 16,
   HasArguments = 32,
+  HasDispid = 64,
 };
 
 enum class ErrorField : uint8_t {

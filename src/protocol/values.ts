@@ -41,6 +41,7 @@ export const ValueTag = {
   Named: 0xe1,
   Position: 0xe2,
   Identity: 0xe3,
+  NullGuid: 0xe4,
 } as const;
 
 export const InvocationFlag = {
@@ -50,6 +51,7 @@ export const InvocationFlag = {
   PutRef: 8,
   WantsResult: 16,
   HasArguments: 32,
+  HasDispid: 64,
 } as const;
 
 export const ErrorField = {

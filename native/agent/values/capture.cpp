@@ -57,27 +57,28 @@ Place argument(const Call& call, const ParameterPlan& parameter) {
 }
 
 // The pointer that lies where an out parameter points; null if there is none.
-const void* pointerBehind(const Call& call, const ParameterPlan& parameter) {
+const void* pointerBehind(Walker& walker, const ParameterPlan& parameter) {
+  const Call& call = walker.call();
   const auto target = reinterpret_cast<Place>(call.words[parameter.word]);
   if (target == nullptr) return nullptr;
   const void* pointer = nullptr;
   VARIANT variant;
-  if (has(parameter, ParameterFlag::HoldsPointer) && read(target, pointer)) return pointer;
-  if (!has(parameter, ParameterFlag::HoldsVariant) || !read(target, variant)) return nullptr;
+  if (has(parameter, ParameterFlag::HoldsPointer) && walker.in().read(target, pointer))
+    return pointer;
+  if (!has(parameter, ParameterFlag::HoldsVariant) || !walker.in().read(target, variant))
+    return nullptr;
   const bool isPointer = variant.vt == VT_BSTR || variant.vt == VT_DISPATCH ||
                          variant.vt == VT_UNKNOWN || variant.vt > VT_UINT;
   return isPointer ? variant.byref : nullptr;
 }
 
-void walkParameter(Walker& walker, const ParameterPlan& parameter) {
+COMTRACE_INLINE void walkParameter(Walker& walker, const ParameterPlan& parameter) {
   const Call& call = walker.call();
   const CaptureNode& node = walker.program().node(parameter.node);
   Encoder& out = walker.out();
   walker.setInOut(has(parameter, ParameterFlag::In) && has(parameter, ParameterFlag::Out));
   if (out.hasRoom()) return walker.value(node, argument(call, parameter), placeOf(call.words));
-  out.tag(ValueTag::Omitted);
-  const Encoder::Silence silence(out);
-  walker.value(node, argument(call, parameter), placeOf(call.words));
+  walker.omit(node, argument(call, parameter), placeOf(call.words));
 }
 
 void walkInputs(Walker& walker) {
@@ -92,7 +93,7 @@ void walkInputs(Walker& walker) {
   for (const ParameterPlan& parameter : program) {
     if (has(parameter, ParameterFlag::In)) {
       walkParameter(walker, parameter);
-    } else if (const void* stale = pointerBehind(call, parameter)) {
+    } else if (const void* stale = pointerBehind(walker, parameter)) {
       state.remember(stale);
     }
   }
@@ -123,13 +124,13 @@ void walkResult(Walker& walker) {
   walker.value(node, at, placeOf(call.words));
 }
 
-bool written(Call& call, const ParameterPlan& parameter, Outcome outcome) {
+bool written(Walker& walker, const ParameterPlan& parameter, Outcome outcome) {
   if (parameter.atReturn != AtReturn::Capture) return false;
   if (outcome == Outcome::Failed) return has(parameter, ParameterFlag::Counter);
   if (outcome == Outcome::Complete || has(parameter, ParameterFlag::In)) return true;
   // What the caller's variable held before may be an object that is long gone.
-  const void* pointer = pointerBehind(call, parameter);
-  return pointer == nullptr || !CallState(call).remembers(pointer);
+  const void* pointer = pointerBehind(walker, parameter);
+  return pointer == nullptr || !CallState(walker.call()).remembers(pointer);
 }
 
 void walkOutputs(Walker& walker) {
@@ -143,9 +144,10 @@ void walkOutputs(Walker& walker) {
     const bool queried = has(parameter, ParameterFlag::Queried);
     walker.setQueried(queried);
     const void* left = nullptr;
-    if (written(call, parameter, outcome)) {
+    if (written(walker, parameter, outcome)) {
       walkParameter(walker, parameter);
-    } else if (queried && read(reinterpret_cast<Place>(call.words[parameter.word]), left)) {
+    } else if (queried &&
+               walker.in().read(reinterpret_cast<Place>(call.words[parameter.word]), left)) {
       walker.out().address(left);
     } else {
       walker.out().tag(ValueTag::Absent);

@@ -1,43 +1,33 @@
 #include "agent/values/encoder.h"
 
-#include "agent/memory.h"
+#include <atomic>
+
+#include "agent/definitions.h"
 #include "agent/services.h"
 #include "agent/values/system.h"
 
 namespace comtrace::values {
 namespace {
 
-constexpr uint64_t kMaxPlausibleBytes = 0x7FFFFFFF;
-constexpr size_t kPageBytes = 4096;
 constexpr size_t kShortRunBytes = 256;
 constexpr size_t kHstringHeaderBytes = 16 + sizeof(void*);
 
-// The bytes before a string's zero, up to `most`. It reads no page that the string does not reach.
-template <typename Unit>
-bool measure(const uint8_t* text, size_t most, size_t& length) {
-  Unit chunk[64];
-  for (length = 0; length < most;) {
-    size_t bytes = kPageBytes - (reinterpret_cast<uintptr_t>(text + length) % kPageBytes);
-    if (bytes > sizeof(chunk)) bytes = sizeof(chunk);
-    if (bytes > most - length) bytes = most - length;
-    const size_t units = bytes < sizeof(Unit) ? 1 : bytes / sizeof(Unit);
-    if (!readMemory(chunk, text + length, units * sizeof(Unit))) return false;
-    for (size_t index = 0; index < units; ++index, length += sizeof(Unit)) {
-      if (chunk[index] == 0) return true;
-    }
-  }
-  return true;
+// Of the GUIDs lately mentioned, each mixed with its session's epoch. A script makes the same few
+// queries over and over.
+std::atomic<uint64_t> mentioned[64];
+
+void mention(const GUID& guid) {
+  uint64_t halves[2];
+  std::memcpy(halves, &guid, sizeof(guid));
+  constexpr uint64_t kOdd = 0x9E3779B97F4A7C15;
+  const uint64_t mark = ((halves[0] * kOdd ^ halves[1]) + definitions::epoch()) * kOdd;
+  std::atomic<uint64_t>& entry = mentioned[mark >> 58];
+  if (entry.load(std::memory_order_acquire) == mark) return;
+  mentionGuid(guid);
+  entry.store(mark, std::memory_order_release);
 }
 
 }  // namespace
-
-bool plausible(const void* first, uint64_t count, size_t stride) {
-  if (count == 0) return true;
-  if (count > kMaxPlausibleBytes || count * stride > kMaxPlausibleBytes) return false;
-  const auto last = static_cast<uintptr_t>(count * stride - 1);
-  return reinterpret_cast<uintptr_t>(first) <= UINTPTR_MAX - last &&
-         readable(static_cast<const uint8_t*>(first) + last, 1);
-}
 
 size_t Encoder::runLimit() const {
   const size_t room = writer_->room();
@@ -53,7 +43,8 @@ void Encoder::run(ValueTag tag, const void* address, uint64_t bytes, bool length
   if (bytes > most) {
     kept = most;
     wchar_t last = 0;
-    if (unit > 1 && kept > 0 && read(static_cast<const uint8_t*>(address) + kept - unit, last) &&
+    if (unit > 1 && kept > 0 &&
+        in_.read(static_cast<const uint8_t*>(address) + kept - unit, last) &&
         IS_HIGH_SURROGATE(last)) {
       kept -= unit;
     }
@@ -62,7 +53,7 @@ void Encoder::run(ValueTag tag, const void* address, uint64_t bytes, bool length
   writer_->byte(tag);
   if (tag == ValueTag::NarrowText) writer_->varint(GetACP());
   writer_->varint(kept);
-  if (kept == 0 || readMemory(writer_->at, address, kept)) {
+  if (kept == 0 || in_.copy(writer_->at, address, kept)) {
     writer_->at += kept;
   } else {
     writer_->at = start;
@@ -73,14 +64,15 @@ void Encoder::run(ValueTag tag, const void* address, uint64_t bytes, bool length
 void Encoder::guid(const void* address) {
   if (!writing()) return;
   GUID value;
-  if (!read(address, value)) return unreadable(address);
-  mentionGuid(value);
+  if (!in_.read(address, value)) return unreadable(address);
+  mention(value);
+  if (value == GUID{}) return tag(ValueTag::NullGuid);
   tag(ValueTag::Guid, &value, sizeof(value));
 }
 
 void Encoder::bytes(const void* address, uint64_t count) {
   if (!writing()) return;
-  if (count > runLimit() && !plausible(address, count, 1)) return unreadable(address);
+  if (count > runLimit() && !in_.plausible(address, count, 1)) return unreadable(address);
   run(ValueTag::Bytes, address, count, true);
 }
 
@@ -91,8 +83,8 @@ void Encoder::bstr(const void* text) {
   uint32_t length = 0;
   uint8_t terminator = 0;
   // With no zero where the prefix says, it is no BSTR and the prefix is something else.
-  if (!read(first - sizeof(length), length) || length > kMaxPlausibleBytes ||
-      !read(first + length, terminator) || terminator != 0) {
+  if (!in_.read(first - sizeof(length), length) || length > Reader::kMaxPlausibleBytes ||
+      !in_.read(first + length, terminator) || terminator != 0) {
     return unreadable(text);
   }
   run(length % 2 == 0 ? ValueTag::WideText : ValueTag::Bytes, text, length, true);
@@ -101,10 +93,10 @@ void Encoder::bstr(const void* text) {
 void Encoder::hstring(const void* handle) {
   if (!writing()) return;
   if (handle == nullptr) return run(ValueTag::WideText, nullptr, 0, true);
-  if (!readable(handle, kHstringHeaderBytes)) return unreadable(handle);
+  if (!in_.readable(handle, kHstringHeaderBytes)) return unreadable(handle);
   uint32_t length = 0;
   const wchar_t* text = system::hstringText(handle, length);
-  if (text == nullptr || !plausible(text, length, sizeof(wchar_t))) return unreadable(handle);
+  if (text == nullptr || !in_.plausible(text, length, sizeof(wchar_t))) return unreadable(handle);
   run(ValueTag::WideText, text, uint64_t{length} * sizeof(wchar_t), true);
 }
 
@@ -114,13 +106,12 @@ void Encoder::string(const void* text, bool wide, uint64_t capacity) {
   const size_t unit = wide ? sizeof(wchar_t) : 1;
   // One character past the limit tells a string that is cut from one that just fits.
   const size_t wanted = runLimit() / unit + 1;
-  const size_t most = unit * (capacity < wanted ? static_cast<size_t>(capacity) : wanted);
-  const auto* first = static_cast<const uint8_t*>(text);
+  const size_t most = capacity < wanted ? static_cast<size_t>(capacity) : wanted;
   size_t length = 0;
-  if (!(wide ? measure<wchar_t>(first, most, length) : measure<char>(first, most, length))) {
+  if (!(wide ? in_.measure<wchar_t>(text, most, length) : in_.measure<char>(text, most, length))) {
     return unreadable(text);
   }
-  run(wide ? ValueTag::WideText : ValueTag::NarrowText, text, length, false);
+  run(wide ? ValueTag::WideText : ValueTag::NarrowText, text, length * unit, false);
 }
 
 void Encoder::name(const wchar_t* text) { Encoder(writer_, kShortRunBytes).string(text, true); }

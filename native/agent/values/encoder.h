@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "agent/values/reader.h"
 #include "agent/writer.h"
 #include "protocol/values.h"
 
@@ -30,6 +31,8 @@ class Encoder {
  public:
   // `limit` is the most bytes kept of one string or buffer.
   Encoder(Writer* writer, size_t limit) : writer_(writer), limit_(limit) {}
+
+  Reader& in() { return in_; }
 
   [[nodiscard]] bool writing() const { return writer_ != nullptr; }
   [[nodiscard]] bool hasRoom() const { return writer_ != nullptr && writer_->room() > kReserve; }
@@ -103,11 +106,9 @@ class Encoder {
   [[nodiscard]] size_t runLimit() const;
   void run(ValueTag tag, const void* address, uint64_t bytes, bool lengthKnown);
 
+  Reader in_;
   Writer* writer_;
   size_t limit_;
 };
-
-// Whether so many elements could lie there: their size is sane and the last byte can be read.
-bool plausible(const void* first, uint64_t count, size_t stride);
 
 }  // namespace comtrace::values

@@ -11,11 +11,12 @@ constexpr UINT kMaxArguments = 0x10000;
 constexpr WORD kPuts = DISPATCH_PROPERTYPUT | DISPATCH_PROPERTYPUTREF;
 
 // No arguments at all may be given as a null pointer.
-bool readParameters(const Invocation& invocation, DISPPARAMS& parameters) {
+bool readParameters(Walker& walker, const Invocation& invocation, DISPPARAMS& parameters) {
   parameters = {};
   if (invocation.parameters == nullptr) return true;
-  return read(invocation.parameters, parameters) && parameters.cArgs <= kMaxArguments &&
-         (parameters.cArgs <= 1 || readable(parameters.rgvarg, parameters.cArgs * sizeof(VARIANT)));
+  return walker.in().read(invocation.parameters, parameters) && parameters.cArgs <= kMaxArguments &&
+         (parameters.cArgs <= 1 ||
+          walker.in().readable(parameters.rgvarg, parameters.cArgs * sizeof(VARIANT)));
 }
 
 uint8_t invocationFlags(const Invocation& invocation, const DISPPARAMS& parameters) {
@@ -30,7 +31,7 @@ void writeArgumentName(Walker& walker, const Invocation& invocation, const DISPI
   DISPID parameter = DISPID_UNKNOWN;
   if (!out.writing()) return;
   // The value of a put is a named argument only to Invoke.
-  if (read(id, parameter) && parameter == DISPID_PROPERTYPUT) return;
+  if (walker.in().read(id, parameter) && parameter == DISPID_PROPERTYPUT) return;
   out.tag(ValueTag::Named);
   if (const wchar_t* name = parameterName(walker.call(), invocation.member, parameter)) {
     return out.name(name);
@@ -54,10 +55,14 @@ void walkInvocation(Walker& walker, Writer* kindWriter) {
   const Invocation invocation = invocationOf(walker.call(), walker.program());
   Encoder& out = walker.out();
   DISPPARAMS parameters;
-  const bool sound = readParameters(invocation, parameters);
+  const bool sound = readParameters(walker, invocation, parameters);
   if (kindWriter != nullptr) {
     kindWriter->byte(ValueTag::Invocation);
-    kindWriter->byte(invocationFlags(invocation, parameters));
+    // Past the limit on names, the record has none.
+    const bool unnamed = walker.call().member == 0;
+    kindWriter->byte(invocationFlags(invocation, parameters) |
+                     (unnamed ? static_cast<uint8_t>(InvocationFlag::HasDispid) : 0));
+    if (unnamed) kindWriter->signedVarint(invocation.member);
   }
   if (invocation.caller != nullptr) walker.follow(invocation.caller, IID_IServiceProvider);
   if (!sound) return out.unreadable(invocation.parameters);
@@ -67,7 +72,7 @@ void walkInvocation(Walker& walker, Writer* kindWriter) {
     }
     const Place at = placeOf(parameters.rgvarg + index);
     VARIANT value;
-    if (!read(at, value)) return out.unreadable(at);
+    if (!walker.in().read(at, value)) return out.unreadable(at);
     walker.setInOut((value.vt & VT_BYREF) != 0);
     walker.variant(value, at);
   });
@@ -88,12 +93,12 @@ void walkInvocationOutputs(Walker& walker) {
     walker.variantAt(placeOf(invocation.result));
   }
   DISPPARAMS parameters;
-  if (!readParameters(invocation, parameters)) return;
+  if (!readParameters(walker, invocation, parameters)) return;
   walker.setInOut(true);
   for (UINT position = 0; position < parameters.cArgs; ++position) {
     const Place at = placeOf(parameters.rgvarg + (parameters.cArgs - 1 - position));
     VARIANT value;
-    if (!read(at, value) || (value.vt & VT_BYREF) == 0) continue;
+    if (!walker.in().read(at, value) || (value.vt & VT_BYREF) == 0) continue;
     if (out.hasRoom()) {
       begin();
       out.tag(ValueTag::Position, position);

@@ -13,47 +13,31 @@ constexpr UINT kMaxNamesAtOnce = 64;
 constexpr size_t kSlotsToGetTypeInfo = 5;
 constexpr DISPID kDispidThis = -613;
 
-// A name copied from the target.
-struct Name {
-  wchar_t text[kMaxNameLength + 1];
-  size_t length = 0;
+// Stored for a member whose name found no room among the names, so that it is not sought again.
+constexpr uint32_t kNoRoom = UINT32_MAX;
 
-  bool copy(const wchar_t* source) {
-    for (length = 0; length < kMaxNameLength;) {
-      // An aligned block of 32 bytes never crosses a page.
-      const size_t bytes = 32 - reinterpret_cast<uintptr_t>(source + length) % 32;
-      size_t units = bytes < sizeof(wchar_t) ? 1 : bytes / sizeof(wchar_t);
-      if (units > kMaxNameLength - length) units = kMaxNameLength - length;
-      if (!readMemory(text + length, source + length, units * sizeof(wchar_t))) return false;
-      for (; units > 0; --units, ++length) {
-        if (text[length] == 0) return true;
-      }
-    }
-    text[length] = 0;
-    return true;
+// Visual Basic spells one member in any case. The first spelling stands.
+bool sameName(const wchar_t* text, size_t length, const wchar_t* known) {
+  const auto lower = [](wchar_t unit) { return unit >= L'A' && unit <= L'Z' ? unit + 32 : unit; };
+  for (size_t index = 0; index < length; ++index) {
+    if (text[index] != known[index] && lower(text[index]) != lower(known[index])) return false;
   }
-
-  // Visual Basic spells one member in any case. The first spelling stands.
-  [[nodiscard]] bool matches(const wchar_t* other) const {
-    const auto lower = [](wchar_t unit) { return unit >= L'A' && unit <= L'Z' ? unit + 32 : unit; };
-    for (size_t index = 0; index <= length; ++index) {
-      if (lower(text[index]) != lower(other[index])) return false;
-    }
-    return true;
-  }
-};
-
-uint32_t intern(const wchar_t* source) {
-  Name name;
-  return source != nullptr && name.copy(source) ? internName(name.text, name.length) : 0;
+  return known[length] == 0;
 }
 
-void learn(std::atomic<uintptr_t>& names, MemberKey key, const wchar_t* source) {
-  Name name;
-  if (!name.copy(source)) return;
+uint32_t intern(const wchar_t* text) {
+  size_t length = 0;
+  if (text == nullptr || !Reader().measure<wchar_t>(text, kMaxNameLength, length)) return 0;
+  const uint32_t name = internName(text, length);
+  return name == 0 ? kNoRoom : name;
+}
+
+void learn(Reader& in, std::atomic<uintptr_t>& names, MemberKey key, const wchar_t* text) {
+  size_t length = 0;
+  if (!in.measure<wchar_t>(text, kMaxNameLength, length)) return;
   const uint32_t known = findName(names, key);
-  if (known == 0 || !name.matches(nameText(known))) {
-    storeName(names, key, internName(name.text, name.length));
+  if (known == 0 || (known != kNoRoom && !sameName(text, length, nameText(known)))) {
+    storeName(names, key, intern(text));
   }
 }
 
@@ -114,9 +98,8 @@ uint32_t nameFromTypeInformation(const Call& call, MemberKey key) {
 }
 
 uint32_t numberAsName(DISPID id) {
-  wchar_t text[12];
-  size_t start = sizeof(text) / sizeof(wchar_t);
-  const size_t end = start;
+  wchar_t text[13] = {};
+  size_t start = 12;
   uint32_t rest = id < 0 ? 0 - static_cast<uint32_t>(id) : static_cast<uint32_t>(id);
   do {
     text[--start] = static_cast<wchar_t>(L'0' + rest % 10);
@@ -124,7 +107,7 @@ uint32_t numberAsName(DISPID id) {
   } while (rest != 0);
   if (id < 0) text[--start] = L'-';
   text[--start] = L'#';
-  return internName(text + start, end - start);
+  return intern(text + start);
 }
 
 uint32_t discover(const Call& call, MemberKey key) {
@@ -145,15 +128,16 @@ uint32_t discover(const Call& call, MemberKey key) {
 uint32_t nameOf(const Call& call, MemberKey key) {
   std::atomic<uintptr_t>* names = memberNamesOf(call);
   uint32_t name = names == nullptr ? 0 : findName(*names, key);
-  if (name != 0) return name;
-  name = discover(call, key);
-  // Asked again, because to describe itself the object ran code of its own.
-  names = memberNamesOf(call);
-  if (names != nullptr) storeName(*names, key, name);
-  return name;
+  if (name == 0) {
+    name = discover(call, key);
+    // Asked again, because to describe itself the object ran code of its own.
+    names = memberNamesOf(call);
+    if (names != nullptr) storeName(*names, key, name);
+  }
+  return name == kNoRoom ? 0 : name;
 }
 
-void learnIdsOfNames(const Call& call, std::atomic<uintptr_t>& names) {
+void learnIdsOfNames(Reader& in, const Call& call, std::atomic<uintptr_t>& names) {
   const auto* texts = reinterpret_cast<const wchar_t* const*>(call.words[2]);
   const auto count = static_cast<UINT>(call.words[3]);
   const auto* ids = reinterpret_cast<const DISPID*>(call.words[5]);
@@ -161,10 +145,11 @@ void learnIdsOfNames(const Call& call, std::atomic<uintptr_t>& names) {
   for (UINT index = 0; index < count && index < kMaxNamesAtOnce; ++index) {
     const wchar_t* text = nullptr;
     DISPID id = DISPID_UNKNOWN;
-    if (!read(static_cast<const void*>(texts + index), text) || !read(ids + index, id)) return;
+    if (!in.read(static_cast<const void*>(texts + index), text) || !in.read(ids + index, id))
+      return;
     if (index == 0) member = id;
     if (member == DISPID_UNKNOWN || id == DISPID_UNKNOWN) continue;
-    learn(names, index == 0 ? MemberKey{member} : MemberKey{member, id}, text);
+    learn(in, names, index == 0 ? MemberKey{member} : MemberKey{member, id}, text);
   }
 }
 
@@ -182,17 +167,18 @@ const wchar_t* parameterName(Call& call, DISPID member, DISPID parameter) {
 void learnMembers(Call& call) {
   std::atomic<uintptr_t>* names = memberNamesOf(call);
   if (names == nullptr) return;
+  Reader in;
   const ProgramKind kind = Program(programOf(*call.plan))->kind;
   const auto* out =
       reinterpret_cast<const void*>(call.words[kind == ProgramKind::GetDispId ? 3 : 2]);
   DISPID id = DISPID_UNKNOWN;
   const wchar_t* text = nullptr;
   if (kind == ProgramKind::GetIdsOfNames) {
-    learnIdsOfNames(call, *names);
-  } else if (kind == ProgramKind::GetDispId && read(out, id)) {
-    learn(*names, {id}, reinterpret_cast<const wchar_t*>(call.words[1]));
-  } else if (kind == ProgramKind::GetMemberName && call.hresult() == S_OK && read(out, text)) {
-    learn(*names, {static_cast<DISPID>(call.words[1])}, text);
+    learnIdsOfNames(in, call, *names);
+  } else if (kind == ProgramKind::GetDispId && in.read(out, id)) {
+    learn(in, *names, {id}, reinterpret_cast<const wchar_t*>(call.words[1]));
+  } else if (kind == ProgramKind::GetMemberName && call.hresult() == S_OK && in.read(out, text)) {
+    learn(in, *names, {static_cast<DISPID>(call.words[1])}, text);
   }
 }
 

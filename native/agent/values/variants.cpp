@@ -292,8 +292,8 @@ void Walker::safeArray(Place array, VARTYPE type) {
   if (array == nullptr) return out_.tag(ValueTag::Null);
   constexpr size_t kBoundsOffset = offsetof(SAFEARRAY, rgsabound);
   SAFEARRAY header;
-  if (!readMemory(&header, array, kBoundsOffset) || header.cDims > kMaxArrayDimensions ||
-      !readable(array, kBoundsOffset + header.cDims * sizeof(SAFEARRAYBOUND))) {
+  if (!in().copy(&header, array, kBoundsOffset) || header.cDims > kMaxArrayDimensions ||
+      !in().readable(array, kBoundsOffset + header.cDims * sizeof(SAFEARRAYBOUND))) {
     return out_.unreadable(array);
   }
   type = elementType(array, header, type);
@@ -304,7 +304,7 @@ void Walker::safeArray(Place array, VARTYPE type) {
   // The bounds are stored last dimension first.
   for (size_t dimension = header.cDims; dimension-- > 0;) {
     SAFEARRAYBOUND bound{};
-    read(array + kBoundsOffset + dimension * sizeof(bound), bound);
+    in().read(array + kBoundsOffset + dimension * sizeof(bound), bound);
     out_.signedVarint(bound.lLbound);
     out_.varint(bound.cElements);
     count *= bound.cElements;
@@ -315,7 +315,7 @@ void Walker::safeArray(Place array, VARTYPE type) {
   if (type == VT_EMPTY) return out_.bytes(first, count * header.cbElements);
   if (type != VT_RECORD) return typedList(type, first, count);
   IRecordInfo* information = nullptr;
-  if (header.cbElements == 0 || !read(array - sizeof(void*), information)) {
+  if (header.cbElements == 0 || !in().read(array - sizeof(void*), information)) {
     return out_.unreadable(array);
   }
   list(first, count, header.cbElements, true,
@@ -329,7 +329,7 @@ void Walker::record(void* data, IRecordInfo* information) {
   const system::HeldError held;
   ULONG size = 0;
   if (FAILED(information->GetSize(&size))) return out_.address(data);
-  if (!readable(data, size)) return out_.unreadable(data);
+  if (!in().readable(data, size)) return out_.unreadable(data);
   const FieldNames names(*information);
   if (!names.known()) return out_.bytes(data, size);
   parts(ValueTag::Record, names.count(), true, [&](uint64_t index) {

@@ -51,26 +51,19 @@ void Walker::interfacePointer(void* pointer, const GUID& iid) {
     out_.tag(ValueTag::Identity, id);
     return out_.varint(reinterpret_cast<uintptr_t>(pointer));
   }
-  if (readable(pointer, sizeof(void*))) return out_.address(pointer);
+  if (in().readable(pointer, sizeof(void*))) return out_.address(pointer);
   out_.unreadable(pointer);
 }
 
-void Walker::integer(Place at, size_t bytes, bool isSigned) {
-  uint64_t bits = 0;
-  if (!readMemory(&bits, at, bytes)) return out_.unreadable(at);
-  out_.integer(widen(bits, bytes, isSigned), isSigned);
-}
-
 void Walker::copy(ValueTag tag, Place at, size_t bytes) {
-  uint8_t value[sizeof(DECIMAL)];
-  if (!readMemory(value, at, bytes)) return out_.unreadable(at);
-  out_.tag(tag, value, bytes);
+  if (!in().readable(at, bytes)) return out_.unreadable(at);
+  out_.tag(tag, at, bytes);
 }
 
 Place Walker::loadedPlace(const CaptureNode& load, Place siblings) {
   if (flow_ == Flow::In && has(load, NodeFlag::AtReturn)) return nullptr;
   Place at = siblings + load.size;
-  return !has(load, NodeFlag::Deref) || read(siblings + load.size, at) ? at : nullptr;
+  return !has(load, NodeFlag::Deref) || in().read(siblings + load.size, at) ? at : nullptr;
 }
 
 bool Walker::evaluate(uint32_t index, Place siblings, int64_t& result) {
@@ -84,8 +77,9 @@ bool Walker::evaluate(uint32_t index, Place siblings, int64_t& result) {
     case CaptureOp::Load: {
       const Place at = loadedPlace(node, siblings);
       uint64_t bits = 0;
-      if (at == nullptr || !readMemory(&bits, at, node.count)) return false;
-      result = static_cast<int64_t>(widen(bits, node.count, has(node, NodeFlag::Signed)));
+      if (at == nullptr || !in().integer(at, node.count, has(node, NodeFlag::Signed), bits))
+        return false;
+      result = static_cast<int64_t>(bits);
       return true;
     }
     case CaptureOp::EntrySize: {
@@ -103,13 +97,16 @@ bool Walker::evaluate(uint32_t index, Place siblings, int64_t& result) {
   }
 }
 
-void Walker::value(const CaptureNode& node, Place at, Place siblings) {
-  if (!out_.writing() && !has(node, NodeFlag::HoldsInterfaces)) return;
+void Walker::omit(const CaptureNode& node, Place at, Place siblings) {
+  out_.tag(ValueTag::Omitted);
+  const Encoder::Silence silence(out_);
+  value(node, at, siblings);
+}
+
+void Walker::otherValue(const CaptureNode& node, Place at, Place siblings) {
   switch (node.op) {
     case CaptureOp::Absent:
       return out_.tag(ValueTag::Absent);
-    case CaptureOp::Integer:
-      return integer(at, node.size, has(node, NodeFlag::Signed));
     case CaptureOp::Float:
       return copy(node.size == sizeof(float) ? ValueTag::Float : ValueTag::Double, at, node.size);
     case CaptureOp::Date:
@@ -152,14 +149,14 @@ void Walker::held(const CaptureNode& node, void* pointer, Place siblings) {
       return out_.bstr(pointer);
     case CaptureOp::String: {
       int64_t capacity = -1;
-      evaluate(node.count, siblings, capacity);
+      if (node.count != 0) evaluate(node.count, siblings, capacity);
       return out_.string(pointer, has(node, NodeFlag::Wide), static_cast<uint64_t>(capacity));
     }
     case CaptureOp::SafeArray:
       return safeArray(placeOf(pointer), VT_EMPTY);
     case CaptureOp::Interface: {
       GUID iid = program_.guid(node.child);
-      if (node.count != 0 && !read(loadedPlace(program_.node(node.count), siblings), iid)) {
+      if (node.count != 0 && !in().read(loadedPlace(program_.node(node.count), siblings), iid)) {
         return out_.address(pointer);
       }
       return interfacePointer(pointer, iid);
@@ -177,7 +174,7 @@ void Walker::pointee(const CaptureNode& node, Place target, Place siblings) {
   int64_t count = 0;
   if (!evaluate(node.count, siblings, count)) return out_.address(target);
   int64_t length = 0;
-  if (evaluate(node.length, siblings, length)) {
+  if (node.length != 0 && evaluate(node.length, siblings, length)) {
     if (static_cast<uint64_t>(length) < static_cast<uint64_t>(count)) count = length;
   } else if (node.length != 0 && flow_ == Flow::Out && !complete_) {
     // Some were written, and nobody knows how many. Asked for one, that can only be none.
@@ -208,11 +205,11 @@ void Walker::array(const CaptureNode& node, Place at, Place siblings) {
 void Walker::structure(const CaptureNode& node, Place at) {
   uint32_t size = node.size;
   uint32_t stated = 0;
-  if (has(node, NodeFlag::Versioned) && read(at, stated) && stated >= sizeof(stated) &&
+  if (has(node, NodeFlag::Versioned) && in().read(at, stated) && stated >= sizeof(stated) &&
       stated < size) {
     size = stated;
   }
-  if (!readable(at, size)) return out_.unreadable(at);
+  if (!in().readable(at, size)) return out_.unreadable(at);
   parts(ValueTag::Struct, node.count, has(node, NodeFlag::HoldsInterfaces), [&](uint64_t index) {
     const CaptureNode& field = program_.node(node.child + static_cast<uint32_t>(index));
     const CaptureNode& type = program_.node(field.child);

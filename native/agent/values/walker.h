@@ -26,13 +26,6 @@ using Place = const uint8_t*;
 
 inline Place placeOf(const void* address) { return static_cast<Place>(address); }
 
-// Widens the low `bytes` of `bits`.
-inline uint64_t widen(uint64_t bits, size_t bytes, bool isSigned) {
-  const size_t unused = 64 - 8 * bytes;
-  if (isSigned) return static_cast<uint64_t>(static_cast<int64_t>(bits << unused) >> unused);
-  return (bits << unused) >> unused;
-}
-
 class Walker {
  public:
   Walker(Call& call, Program program, Flow flow, Purpose purpose, Writer* writer)
@@ -45,6 +38,7 @@ class Walker {
   [[nodiscard]] Call& call() const { return call_; }
   [[nodiscard]] Program program() const { return program_; }
   Encoder& out() { return out_; }
+  Reader& in() { return out_.in(); }
 
   // Whether the values that come next are passed both ways.
   void setInOut(bool inOut) { inOut_ = inOut; }
@@ -55,7 +49,13 @@ class Walker {
   void setQueried(bool queried) { queried_ = queried; }
 
   // `siblings` is the start of the struct, or of the arguments, that the value is among.
-  void value(const CaptureNode& node, Place at, Place siblings);
+  COMTRACE_INLINE void value(const CaptureNode& node, Place at, Place siblings) {
+    if (!out_.writing() && !has(node, NodeFlag::HoldsInterfaces)) return;
+    if (node.op == CaptureOp::Integer) return integer(at, node.size, has(node, NodeFlag::Signed));
+    otherValue(node, at, siblings);
+  }
+  // Follows a value's interfaces, and writes that there is no room for it.
+  void omit(const CaptureNode& node, Place at, Place siblings);
   bool evaluate(uint32_t node, Place siblings, int64_t& result);
   void variant(const VARIANT& value, Place at);
   void variantAt(Place at);
@@ -87,7 +87,7 @@ class Walker {
   // Writes as unreadable what it cannot read.
   template <typename T>
   bool fetch(Place at, T& to) {
-    if (read(at, to)) return true;
+    if (in().read(at, to)) return true;
     out_.unreadable(at);
     return false;
   }
@@ -110,19 +110,26 @@ class Walker {
 
   template <typename Visit>
   void list(Place first, uint64_t count, size_t stride, bool holdsInterfaces, Visit visit) {
-    if (!plausible(first, count, stride) ||
-        (holdsInterfaces && count > 0 && !readable(first, static_cast<size_t>(count) * stride))) {
+    if (!in().plausible(first, count, stride) ||
+        (holdsInterfaces && count > 0 &&
+         !in().readable(first, static_cast<size_t>(count) * stride))) {
       return out_.unreadable(first);
     }
     parts(ValueTag::List, count, holdsInterfaces,
           [&](uint64_t index) { visit(first + static_cast<size_t>(index) * stride); });
   }
 
-  void integer(Place at, size_t bytes, bool isSigned);
+  COMTRACE_INLINE void integer(Place at, size_t bytes, bool isSigned) {
+    uint64_t number = 0;
+    if (!in().integer(at, bytes, isSigned, number)) return out_.unreadable(at);
+    out_.integer(number, isSigned);
+  }
+
   void copy(ValueTag tag, Place at, size_t bytes);
   void interfacePointer(void* pointer, const GUID& iid);
 
   // walker.cpp: what a capture program describes.
+  void otherValue(const CaptureNode& node, Place at, Place siblings);
   Place loadedPlace(const CaptureNode& load, Place siblings);
   void held(const CaptureNode& node, void* pointer, Place siblings);
   void pointee(const CaptureNode& node, Place target, Place siblings);

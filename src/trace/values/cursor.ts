@@ -1,10 +1,16 @@
+import { ByteReader } from '../byte-reader.js';
+
 /** Thrown for bytes that no agent writes. It is made once, since damage can be everywhere. */
 export const DAMAGED = new Error('damaged values');
+
+export const NULL_GUID = '00000000-0000-0000-0000-000000000000';
 
 const NO_BYTES = Buffer.alloc(0);
 /** So many bytes of LEB128 always fit a double exactly, even times 64. */
 const EXACT_BYTES = 6;
 const MAX_BYTES = 10;
+/** A program makes the same few queries over and over. */
+const RECENT_GUIDS: ({ bytes: Buffer; text: string } | undefined)[] = Array(256).fill(undefined);
 
 /** An integer as a number if that is exact. */
 export function narrow(value: bigint): number | bigint {
@@ -83,13 +89,15 @@ export class Cursor {
   guid(): string {
     const { buffer } = this;
     const at = this.skip(16);
-    const hex = (value: number, digits: number) => value.toString(16).padStart(digits, '0');
-    return [
-      hex(buffer.readUInt32LE(at), 8),
-      hex(buffer.readUInt16LE(at + 4), 4),
-      hex(buffer.readUInt16LE(at + 6), 4),
-      buffer.toString('hex', at + 8, at + 10),
-      buffer.toString('hex', at + 10, at + 16),
-    ].join('-');
+    const key = (buffer[at] as number) ^ (buffer[at + 15] as number);
+    let recent = RECENT_GUIDS[key];
+    for (let index = 0; recent && index < 16; index++)
+      if (recent.bytes[index] !== buffer[at + index]) recent = undefined;
+    if (!recent) {
+      const bytes = Buffer.from(buffer.subarray(at, at + 16));
+      recent = { bytes, text: new ByteReader(bytes).guid() };
+      RECENT_GUIDS[key] = recent;
+    }
+    return recent.text;
   }
 }

@@ -37,6 +37,8 @@ export class ValueDecoder {
   /** Set by `args`, for a late-bound call. */
   invoke: CallFields['invoke'] = undefined;
   argNames: (string | null)[] | undefined = undefined;
+  /** Only when the record itself names no member. */
+  member: string | undefined = undefined;
   /** Set by `out`. */
   result: Value | undefined = undefined;
   /** Set by `error`. */
@@ -66,6 +68,7 @@ export class ValueDecoder {
   args(bytes: Uint8Array, start: number, end: number): Values | Value[] {
     this.invoke = undefined;
     this.argNames = undefined;
+    this.member = undefined;
     if (start >= end) return {};
     this.#reader.open(bytes, start, end);
     return this.#reader.accept(ValueTag.Invocation)
@@ -124,7 +127,9 @@ export class ValueDecoder {
     const args: Value[] = [];
     let names: (string | null)[] | undefined;
     try {
-      this.invoke = invokeKind(reader.byte());
+      const flags = reader.byte();
+      this.invoke = invokeKind(flags);
+      if (flags & InvocationFlag.HasDispid) this.member = `#${reader.signed()}`;
       while (reader.at < reader.end) {
         if (reader.accept(ValueTag.Named)) {
           const name = reader.value(PLAIN, 0);

@@ -1,6 +1,6 @@
 import { MAX_ARRAY_DIMENSIONS, MAX_VALUE_DEPTH, ValueTag } from '../../protocol/values.js';
 import type { Value, Values } from '../events.js';
-import { Cursor, DAMAGED, narrow } from './cursor.js';
+import { Cursor, DAMAGED, NULL_GUID, narrow } from './cursor.js';
 import {
   currencyValue,
   dateValue,
@@ -71,8 +71,9 @@ export class ValueReader extends Cursor {
         const length = this.count();
         return this.#run(this.byte(), length);
       }
-      case ValueTag.Guid: {
-        const guid = this.guid();
+      case ValueTag.Guid:
+      case ValueTag.NullGuid: {
+        const guid = tag === ValueTag.Guid ? this.guid() : NULL_GUID;
         return this.context.raw ? guid : (this.context.guidName(guid) ?? guid);
       }
       case ValueTag.Object:

@@ -1,5 +1,5 @@
 /** Finds the text in bytes whose encoding nobody stated. */
-import { isAscii } from 'node:buffer';
+import { isUtf8 } from 'node:buffer';
 import type { BufferValue } from './shapes.js';
 
 const CODE_PAGES: Record<number, string> = {
@@ -14,13 +14,12 @@ const READABLE = /^[\P{Cc}\t\r\n]+\0{0,2}$/u;
 
 /** Undefined unless it is UTF-8. A cut may have split the last character. */
 function utf8(bytes: Buffer, cut: boolean): string | undefined {
-  if (isAscii(bytes)) return bytes.toString('latin1');
-  try {
-    const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
-    return decoder.decode(bytes, { stream: cut });
-  } catch {
-    return undefined;
+  if (isUtf8(bytes)) return bytes.toString();
+  for (let split = 1; cut && split <= 3 && split < bytes.length; split++) {
+    const whole = bytes.subarray(0, -split);
+    if (isUtf8(whole)) return whole.toString();
   }
+  return undefined;
 }
 
 /** Nearly any bytes are valid UTF-16, so it is believed only with a mark or if mostly Latin. */

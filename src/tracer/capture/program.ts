@@ -1,4 +1,5 @@
 import type { Member } from '../../types/model.js';
+import { guidToBytes } from '../hooks/guid-bytes.js';
 
 /** The structs of native/protocol/values.h, which explains their fields. */
 export interface Node {
@@ -37,14 +38,6 @@ const PARAMETER_BYTES = 8;
 const NODE_BYTES = 12;
 /** All of an interface's plans share one mailbox. Members past this are named in other ways. */
 const MAX_MEMBER_BYTES = 0x10000;
-
-function guidBytes(guid: string): Buffer {
-  const bytes = Buffer.alloc(16);
-  bytes.write(guid.replaceAll('-', ''), 'hex');
-  bytes.subarray(0, 4).swap32();
-  bytes.subarray(4, 8).swap16();
-  return bytes;
-}
 
 function encodeMembers(members: readonly Member[]): Buffer[] {
   const entries: Buffer[] = [];
@@ -85,5 +78,5 @@ export function encodeProgram(program: Program): Uint8Array {
     put(2, child, count, length);
     put(4, size >>> 0);
   }
-  return Buffer.concat([bytes, ...guids.map(guidBytes), ...members]);
+  return Buffer.concat([bytes, ...guids.map(guidToBytes), ...members]);
 }

@@ -1,7 +1,7 @@
 /** Reads Question.TypeInformation, which native/protocol/values.h lays out. */
 import { ComtraceError } from '../../errors.js';
 import type { Value } from '../../trace/events.js';
-import { DAMAGED } from '../../trace/values/cursor.js';
+import { DAMAGED, NULL_GUID } from '../../trace/values/cursor.js';
 import { PLAIN } from '../../trace/values/presentation.js';
 import { ValueReader } from '../../trace/values/reader.js';
 import {
@@ -17,8 +17,6 @@ import {
 } from '../../types/typelib/type-info.js';
 
 type Part = Value | undefined;
-
-const NULL_GUID = '00000000-0000-0000-0000-000000000000';
 
 function list(part: Part): Part[] {
   if (!Array.isArray(part)) throw DAMAGED;

@@ -1,0 +1,107 @@
+// Reads the target's memory for one walk. Most of a call's values lie on its stack, or on the page
+// that was read last, and those need no look at the agent's map of pages.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+
+#include "agent/memory.h"
+#include "agent/teb.h"
+
+namespace comtrace::values {
+
+class Reader {
+ public:
+  // It must itself be on the stack: all that lies above it is in use, so holds no guard page.
+  Reader() {
+    const Teb& teb = Teb::current();
+    if (teb.onStack(this)) stackBytes_ = teb.stackBase - reinterpret_cast<uintptr_t>(this);
+  }
+  Reader(const Reader&) = delete;
+  Reader& operator=(const Reader&) = delete;
+
+  COMTRACE_INLINE bool readable(const void* address, size_t bytes) {
+    const auto first = reinterpret_cast<uintptr_t>(address);
+    const uintptr_t onStack = first - reinterpret_cast<uintptr_t>(this);
+    if (onStack < stackBytes_ && bytes <= stackBytes_ - onStack) return true;
+    const uintptr_t onPage = first % kPageBytes;
+    if (first - onPage == page_ && bytes <= kPageBytes - onPage) return true;
+    if (!comtrace::readable(address, bytes)) return false;
+    if (bytes > 0) page_ = first - onPage;
+    return true;
+  }
+
+  COMTRACE_INLINE bool copy(void* to, const void* from, size_t bytes) {
+    if (!readable(from, bytes)) return false;
+    std::memcpy(to, from, bytes);
+    return true;
+  }
+
+  template <typename T>
+  COMTRACE_INLINE bool read(const void* from, T& to) {
+    return copy(static_cast<void*>(&to), from, sizeof(T));
+  }
+
+  // An integer of 1, 2, 4 or 8 bytes, widened.
+  COMTRACE_INLINE bool integer(const void* from, size_t bytes, bool isSigned, uint64_t& to) {
+    if (!readable(from, bytes)) return false;
+    if (bytes == 4) {
+      to = widened<int32_t, uint32_t>(from, isSigned);
+    } else if (bytes == 8) {
+      to = widened<int64_t, uint64_t>(from, isSigned);
+    } else {
+      to = bytes == 2 ? widened<int16_t, uint16_t>(from, isSigned)
+                      : widened<int8_t, uint8_t>(from, isSigned);
+    }
+    return true;
+  }
+
+  // Whether so many elements could lie there: their size is sane and the last byte can be read.
+  bool plausible(const void* first, uint64_t count, size_t stride) {
+    if (count == 0) return true;
+    if (count > kMaxPlausibleBytes || count * stride > kMaxPlausibleBytes) return false;
+    const auto last = static_cast<uintptr_t>(count * stride - 1);
+    return reinterpret_cast<uintptr_t>(first) <= UINTPTR_MAX - last &&
+           readable(static_cast<const uint8_t*>(first) + last, 1);
+  }
+
+  // The characters before a string's zero, up to `most`. It reads no page that the string does not
+  // reach.
+  template <typename Unit>
+  bool measure(const void* text, size_t most, size_t& length) {
+    const auto* at = static_cast<const uint8_t*>(text);
+    for (size_t count = 0; count < most;) {
+      size_t units = (kPageBytes - reinterpret_cast<uintptr_t>(at) % kPageBytes) / sizeof(Unit);
+      if (units == 0) units = 1;
+      if (units > most - count) units = most - count;
+      if (!readable(at, units * sizeof(Unit))) return false;
+      for (; units > 0; --units, ++count, at += sizeof(Unit)) {
+        Unit unit = 0;
+        std::memcpy(&unit, at, sizeof(unit));
+        length = count;
+        if (unit == 0) return true;
+      }
+    }
+    length = most;
+    return true;
+  }
+
+  static constexpr uint64_t kMaxPlausibleBytes = 0x7FFFFFFF;
+
+ private:
+  static constexpr uintptr_t kPageBytes = 4096;
+  static constexpr uintptr_t kNoPage = 1;
+
+  template <typename Signed, typename Unsigned>
+  static uint64_t widened(const void* from, bool isSigned) {
+    Unsigned value = 0;
+    std::memcpy(&value, from, sizeof(value));
+    return isSigned ? static_cast<uint64_t>(int64_t{static_cast<Signed>(value)}) : value;
+  }
+
+  uintptr_t stackBytes_ = 0;
+  uintptr_t page_ = kNoPage;
+};
+
+}  // namespace comtrace::values
