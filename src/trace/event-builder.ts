@@ -99,6 +99,7 @@ export class EventBuilder implements Visitor {
       args: values.args(record.bytes, record.valuesStart, record.valuesEnd),
     };
     call.invoke = values.invoke;
+    call.member ??= values.member;
     addCallMarks(event, call);
     if (values.argNames !== undefined) event.argNames = values.argNames;
     if (record.flags !== 0) {

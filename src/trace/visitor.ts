@@ -25,7 +25,7 @@ export interface Call {
   readonly object: number;
   readonly thread: number;
   readonly time: number;
-  readonly member: string | undefined;
+  member: string | undefined;
   readonly proxy: boolean;
   /** The open call below it on its call stack. */
   readonly outer: Call | undefined;
