@@ -23,7 +23,7 @@ const MAX_INNER_RESULTS = 64;
 const FIRST_ACTIVATION_CODE = 0x110;
 /** The interfaces for which COM defines the lower codes. */
 const OLE_INTERFACES =
-  /^I(?:Ole|Data|ViewObject|Drop|Advise|Runnable|Moniker|Persist(?:Storage|Moniker)|ConnectionPoint|EnumFORMATETC)/;
+  /^I(?:Ole(?!Window$)|Data|ViewObject|Drop|Advise|Runnable|Moniker|Persist(?:Storage|Moniker)|ConnectionPoint|EnumFORMATETC)/;
 const DISPATCH_METHODS = /^(?:Invoke(?:Ex)?|GetIDsOfNames|GetDispID|GetTypeInfo(?:Count)?)$/;
 
 function isReserved(value: number): boolean {

@@ -40,6 +40,7 @@ export class Account {
 
   /** Removes up to `most` of the latest references (or releases), and gives how many it did. */
   takeBack(releases: boolean, most = 1): number {
+    if (most <= 0) return 0;
     let left = most;
     while (left > 0) {
       let latest: Entry | undefined;

@@ -58,7 +58,8 @@ export class Judge {
       const stray = object.origin === 'found' || object.origin === 'wrapped';
       return stray && object.homemade && !this.isSystems(object) ? 'unknown-owner' : 'owned';
     }
-    if (this.holderOf(object, claim)) return 'kept';
+    // The system's objects drop inline references too often for a ring of those to prove much.
+    if (this.holderOf(object, claim)) return this.isSystems(object) ? 'owned' : 'kept';
     // What was taken inline is dropped inline, and then no later call tells of it.
     const relativeEndedAt = Math.max(object.childEndedAt, object.unseenHolder?.endedAt ?? 0);
     if (relativeEndedAt > object.countedAt) return 'excused';
@@ -87,6 +88,9 @@ export class Judge {
     if (object.factory || (bySystem && ERROR_INTERFACES.test(object.kind.interface))) {
       return 'excused';
     }
+    // The system made it inside another call, and gave it to another object of its own.
+    const internal = bySystem && this.isSystems(object) && object.obtained.within !== undefined;
+    if (within?.passed && internal) return 'kept';
     if (within?.passed || (within?.callback && !bySystem)) return 'accused';
     if (this.isPermanent(object) || ERROR_INTERFACES.test(object.kind.interface)) return 'excused';
     const holder = this.holderOf(object, claim);

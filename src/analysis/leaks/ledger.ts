@@ -85,9 +85,11 @@ export class Ledger {
   }
 
   #create(event: CreateEvent): void {
-    const call = event.call === null ? undefined : this.open.get(event.call)?.enter;
-    const name = this.sites.nameOf(call ?? { interface: event.interface, method: event.origin });
-    const site = this.sites.seen('create', name, event.interface, event.stack, undefined);
+    const call = event.call === null ? undefined : this.open.get(event.call);
+    const unknown = { interface: event.interface, method: `(${event.origin})` };
+    const name = this.sites.nameOf(call?.enter ?? unknown);
+    const within = call && this.#enclosureOf(call, false);
+    const site = this.sites.seen('create', name, event.interface, event.stack, within);
     this.books.create(event, this.now, site);
   }
 
@@ -206,14 +208,18 @@ export class Ledger {
     // The call may have taken the reference where the trace saw it, or where a count showed it.
     const inner = call.accounts?.get(object);
     let known = inner !== undefined && inner.net > 0 && inner.takeBack(false) > 0;
-    if (!known && fresh && object.unseen && object.unseen.net > 0) {
-      known = object.unseen.takeBack(false) > 0;
+    if (fresh && !query && object.unseen) {
+      // A factory releases the reference that the constructor made.
+      const dropped = inner?.takeBack(true, Math.min(-inner.net, object.unseen.net)) ?? 0;
+      object.unseen.takeBack(false, dropped);
+      known ||= object.unseen.takeBack(false) > 0;
       object.owned = object.unseen.net > 0;
     }
     object.usedBy(call.target);
     if (fresh && !query) {
       object.obtained = site;
-      if (object.countedAt === 0) object.counted = site;
+      object.counted = site;
+      object.suspect = object.suspectHolder = undefined;
       if (creation) object.creations = 1;
       else if (call.target?.current !== object) object.parent = call.target?.current;
     } else if (creation && !(call.parent && creates(call.parent.enter))) {
@@ -270,7 +276,10 @@ export class Ledger {
         break;
       }
     }
-    const { enter, target } = chosen;
+    return this.#enclosureOf(chosen, passed);
+  }
+
+  #enclosureOf({ enter, target }: OpenCall, passed: boolean): Enclosure {
     return {
       name: this.sites.nameOf(enter),
       stack: enter.stack,

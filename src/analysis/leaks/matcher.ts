@@ -16,6 +16,7 @@ const WEIGHT = {
   releasedBeforeTaken: -10_000,
   unseenWithUnseen: 500,
   otherInterface: -150,
+  oneEnclosed: -120,
   seenToPair: 100,
   sameActivation: 40,
   sharedFrame: 30,
@@ -140,6 +141,7 @@ export class Matcher {
     if (isLast && (a.interface === b.interface || a.interface !== 'IUnknown')) {
       score += LAST_RELEASE[a.kind] ?? 0;
     }
+    if (!a.within !== !b.within) score += WEIGHT.oneEnclosed;
     if (take.thread === drop.thread) score += WEIGHT.sameThread;
     if (take.count > 1 && take.count === drop.count) score += WEIGHT.sameRepeats;
     if (take.count === 1 && drop.count > 1) score += WEIGHT.onceAgainstMany;
@@ -148,22 +150,24 @@ export class Matcher {
     if (partners) score += WEIGHT.seenToBalance;
     if (!a.stack || !b.stack) return score;
     if (partners?.has(this.#placeOf(b))) score += WEIGHT.seenToPair;
-    return score + this.#nearness(a.stack, b.stack);
+    return score + this.#nearness(a.stack, b.stack, a.kind);
   }
 
-  #nearness(a: Stack, b: Stack): number {
+  #nearness(a: Stack, b: Stack, kind: Site['kind']): number {
     const shared = sharedDepth(a, b);
     const [inA, inB] = [this.frames.userFrame(a), this.frames.userFrame(b)];
+    const [depthA, depthB] = [a.length - 1 - inA, b.length - 1 - inB];
     // A Release that ends a function is often a jump, which leaves that function out of the stack.
-    if (shared === b.length && shared < a.length) {
-      const direct = a.length - 1 - inA <= shared;
-      return shared * WEIGHT.sharedFrame + (direct ? WEIGHT.sameActivation : 0);
-    }
+    const jumped = shared === b.length && shared < a.length;
+    // A helper's result belongs to the function that called the helper.
+    const here = depthA <= shared || kind === 'create' || (kind !== 'addref' && this.escapes(a, inA));
+    if (jumped) return shared * WEIGHT.sharedFrame + (here ? WEIGHT.sameActivation : 0);
+
     // Frames of wrappers say nothing of how near the two calls are in the user's code.
-    let score = Math.min(shared, a.length - 1 - inA, b.length - 1 - inB) * WEIGHT.sharedFrame;
-    const direct = a.length - 1 - inA <= shared && b.length - 1 - inB <= shared;
+    let score = Math.min(shared, depthA, depthB) * WEIGHT.sharedFrame;
     const scopeOf = (frame: StackFrame | undefined) => this.frames.nameOf(frame).scope;
-    if (direct && sameFunction(a[inA], b[inB])) score += WEIGHT.sameActivation;
+    const meeting = a[a.length - 1 - Math.min(shared, depthA)];
+    if (here && depthB <= shared && sameFunction(meeting, b[inB])) score += WEIGHT.sameActivation;
     else if (sameFunction(a[inA], b[inB])) score += WEIGHT.sameClass;
     else if (scopeOf(a[inA]) !== '' && scopeOf(a[inA]) === scopeOf(b[inB])) {
       score += WEIGHT.sameClass;

@@ -88,10 +88,7 @@ export function findOwnership(
   };
   const cycles = rings.filter(isClosed);
   for (const ring of cycles) {
-    // Inline references of the system's objects are too often dropped unseen to accuse them.
-    if (ring.some((it) => has(it, 'kept') && !judge.isSystems(it.object))) {
-      for (const member of ring) leaked.add(member);
-    }
+    if (ring.some((member) => has(member, 'kept'))) for (const member of ring) leaked.add(member);
   }
   for (const suspect of leaked) {
     for (const other of next(suspect)) if (!judge.isPermanent(other.object)) leaked.add(other);
