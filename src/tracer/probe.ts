@@ -14,7 +14,7 @@ export interface ProbeResult {
 }
 
 const STEP_LIMIT_MS = 2000;
-const TOTAL_LIMIT_MS = 10_000;
+const TOTAL_LIMIT_MS = 20_000;
 const TABLE_LINE = /^table (\d+) (\S+) (\d+) ([0-9a-f-]{36}) ([0-9a-f-]{36})$/gm;
 
 const buildOf = (module: ModuleIdentity) => `${module.timestamp}:${module.size}:${module.checksum}`;

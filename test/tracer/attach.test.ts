@@ -34,7 +34,7 @@ describeEachArch('attach', (arch) => {
 
   beforeAll(async () => {
     const program = copyOfSubject(arch, name);
-    seen = await runScenario('attach', { program, cycles, all: arch === 'x64' });
+    seen = await runScenario('attach', { program, all: arch === 'x64' });
   });
 
   test('lists a process with its bitness and its use of COM', () => {
@@ -82,14 +82,14 @@ describeEachArch('attach', (arch) => {
     expect(second.message).toContain(`by process ${tracerPid}`);
   });
 
-  test(`survives ${cycles} cycles while eight threads call, one blocked in a method`, () => {
-    const { traced, stopped, restored, kilobytes } = seen.cycles;
-    expect(traced).toHaveLength(cycles);
-    expect(traced.flatMap((cycle) => cycle.warnings)).toEqual([]);
-    expect(traced.filter((cycle) => cycle.writes > 0).length).toBeGreaterThan(cycles * 0.7);
-    expect({ stopped, restored }).toEqual({ stopped: 'stopped, 0 wrong', restored: true });
-    // Less than a page a cycle, or one more ring.
-    expect(kilobytes[1] - kilobytes[0]).toBeLessThan(400);
+  test(`survives ${cycles} cycles while eight threads call, one blocked in a method`, async () => {
+    const subject = windowsPath(fixture('tracer/subject.exe', arch));
+    const run = await runScenario('cycles', { subject, cycles });
+    expect(run.first).toMatchObject({ method: 'Read', unfinished: true });
+    expect(run.cycles).toMatchObject({ done: cycles, warnings: [] });
+    // In kilobytes: less than a page a cycle, or one more ring.
+    expect(run.cycles.growth).toBeLessThan(400);
+    expect(run.last).toEqual({ stopped: 'stopped, 0 wrong', restored: true, status: 0 });
   });
 
   test('a name that two processes have lists them both', () => {

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { attach, listProcesses } from 'comtrace';
-import { listen, outcome, paths, resident, runCases, writesIn } from './cases.mjs';
+import { listen, outcome, paths, resident, runCases } from './cases.mjs';
 
 const target = await resident(paths.program);
 const untouched = await target.ask('fingerprint');
@@ -39,31 +39,6 @@ await runCases({
     await target.ask('call');
     await tracer.detach();
     return { seen, second, tracerPid: process.pid };
-  },
-
-  async cycles() {
-    const memory = async () => Number((await target.ask('memory')).split(' ')[1]);
-    const traced = [];
-    const kilobytes = [];
-    for (let cycle = 0; cycle < paths.cycles; cycle++) {
-      const tracer = await attach(target.pid, { probe: false });
-      const events = listen(tracer);
-      // The thread that blocks enters its method while that is traced, and stays there.
-      if (cycle === 0) await target.ask('start');
-      await new Promise((resolve) => tracer.once('leave', resolve));
-      while (cycle === 0 && !events.some((event) => event.method === 'Read')) {
-        await new Promise((resolve) => tracer.once('enter', resolve));
-      }
-      await tracer.detach();
-      const warnings = events.filter((event) => event.type === 'warning');
-      traced.push({ writes: writesIn(events).length, warnings });
-      if (cycle === Math.floor(paths.cycles / 4) || cycle === paths.cycles - 1) {
-        kilobytes.push(await memory());
-      }
-    }
-    const stopped = await target.ask('stop');
-    const restored = (await target.ask('fingerprint')) === untouched;
-    return { traced, kilobytes, stopped, restored };
   },
 
   async ambiguous() {
