@@ -1,3 +1,5 @@
+import { guidAt } from './guid.js';
+
 const NO_BYTES = Buffer.alloc(0);
 
 /** Untrusted bytes do not follow the grammar. It is no Error, as damage would pay for each stack. */
@@ -10,7 +12,10 @@ export class MalformedError {
 }
 
 export function hexAddress(address: number): string {
-  return `0x${address.toString(16)}`;
+  // Halves that are small integers convert several times faster than the whole.
+  const high = Math.floor(address / 2 ** 28);
+  const low = ((address - high * 2 ** 28) | 0).toString(16);
+  return high === 0 ? `0x${low}` : `0x${high.toString(16)}${low.padStart(7, '0')}`;
 }
 
 const MAX_LABEL_LENGTH = 1024;
@@ -73,16 +78,7 @@ export class ByteReader {
   }
 
   guid(): string {
-    const start = this.skip(16);
-    const hex = this.bytes.toString('hex', start, start + 16);
-    const swapped = (at: number) => hex.slice(at + 2, at + 4) + hex.slice(at, at + 2);
-    return [
-      swapped(4) + swapped(0),
-      swapped(8),
-      swapped(12),
-      hex.slice(16, 20),
-      hex.slice(20),
-    ].join('-');
+    return guidAt(this.bytes, this.skip(16));
   }
 
   /** The rest, as UTF-16. */

@@ -23,7 +23,12 @@ export class TraceDecoder {
 
   /** Copies chunks, in pieces of any size and without the file's header. */
   write(bytes: Uint8Array): void {
-    this.#player.write(Buffer.from(bytes));
+    this.adopt(Buffer.from(bytes));
+  }
+
+  /** As `write`, for bytes that will not change. */
+  adopt(bytes: Buffer): void {
+    this.#player.write(bytes);
   }
 
   end(): void {

@@ -32,7 +32,7 @@ export function openTrace(file: string | URL, options: OpenTraceOptions = {}): T
       }
     }
     for await (const piece of source.pieces(options)) {
-      decoder.write(piece);
+      decoder.adopt(piece);
       yield* drain();
     }
     decoder.end();

@@ -1,0 +1,36 @@
+const CACHE_BITS = 8;
+
+/** A trace repeats a few GUIDs without end, and writing one out costs more than a whole call. */
+const cachedWords = new Int32Array(4 << CACHE_BITS);
+const cachedTexts = new Array<string | undefined>(1 << CACHE_BITS).fill(undefined);
+
+function formatGuid(bytes: Buffer, start: number): string {
+  const hex = bytes.toString('hex', start, start + 16);
+  const swapped = (at: number) => hex.slice(at + 2, at + 4) + hex.slice(at, at + 2);
+  const groups = [
+    swapped(4) + swapped(0),
+    swapped(8),
+    swapped(12),
+    hex.slice(16, 20),
+    hex.slice(20),
+  ];
+  return groups.join('-');
+}
+
+/** The 16 bytes at `start`, in lower case and without braces. */
+export function guidAt(bytes: Buffer, start: number): string {
+  const a = bytes.readInt32LE(start);
+  const b = bytes.readInt32LE(start + 4);
+  const c = bytes.readInt32LE(start + 8);
+  const d = bytes.readInt32LE(start + 12);
+  const slot = Math.imul(a ^ b ^ c ^ d, 0x9e3779b1) >>> (32 - CACHE_BITS);
+  const words = cachedWords;
+  const at = 4 * slot;
+  const same = words[at] === a && words[at + 1] === b && words[at + 2] === c && words[at + 3] === d;
+  const cached = cachedTexts[slot];
+  if (same && cached !== undefined) return cached;
+  words.set([a, b, c, d], at);
+  const text = formatGuid(bytes, start);
+  cachedTexts[slot] = text;
+  return text;
+}
