@@ -64,7 +64,7 @@ export class QueryRule implements Rule {
     if (site.kind === 'unseen') {
       answers.short = undefined;
     } else if (site.kind === 'unseen-release') {
-      if (!object.suspect || (object.unseen?.net ?? 0) < 0) this.#fellShort(object);
+      if (!object.suspects || (object.unseen?.net ?? 0) < 0) this.#fellShort(object);
     } else if (object.countedAt === this.context.ledger.now) {
       answers.unconfirmed = undefined;
     }

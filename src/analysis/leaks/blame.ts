@@ -8,6 +8,9 @@ import type { Enclosure, Site } from './sites.js';
 import type { Reference, Suspect } from './suspects.js';
 
 const MAX_SITES = 10;
+/** Names that tell whether a method is likely to take a reference. */
+const READS = /^(?:get|is|has|read|stat)/i;
+const KEEPS = /^(?:lock|advise|hold|keep|retain|register|subscribe|attach)/i;
 
 type Place = Omit<LeakSite, 'taken' | 'unmatched' | 'reason'>;
 
@@ -35,7 +38,7 @@ export class Blamer {
           known.taken += count;
           known.unmatched += left;
         } else if (sites.size < MAX_SITES) {
-          const reason = index > 0 ? 'the same reference, seen from another frame' : undefined;
+          const reason = index > 0 ? 'another place for the same reference' : undefined;
           const counts = { taken: count, unmatched: left };
           sites.set(key, { ...place, ...counts, reason: reason ?? this.#reason(reference) });
         }
@@ -89,12 +92,10 @@ export class Blamer {
 
   #findPlaces(site: Site, onCallee: boolean): Place[] {
     const { stack, within, between } = site;
+    if (between) return this.#unseenPlaces(site, between);
     const kind = site.kind as LeakSite['kind'];
-    const span = between && {
-      between: between.map((it) => this.#describe(it)) as [string, string],
-    };
     const at = (index: number, call: string): Place => {
-      return { ...locationOf(stack?.[index]), kind, call, ...span, ...(stack && { stack }) };
+      return { ...locationOf(stack?.[index]), kind, call, ...(stack && { stack }) };
     };
     const enclosed = within !== undefined && !within.callback;
     if (!stack) return [at(0, enclosed && kind === 'addref' ? within.name.label : site.name.label)];
@@ -114,6 +115,18 @@ export class Blamer {
       stack[innermost]?.file === undefined ||
       (onCallee && (foreign || this.matcher.balancedElsewhere(site)));
     return callersDuty ? [outer, ...inner] : [...inner, outer];
+  }
+
+  /** Each call that could have taken the reference, or with none, the last that gave a count. */
+  #unseenPlaces({ suspects = [] }: Site, [before, after]: [Site, Site]): Place[] {
+    const between: [string, string] = [this.#describe(before), this.#describe(after)];
+    const innocence = ({ name }: Site) =>
+      (name.harmless ? 4 : 0) + (READS.test(name.method) ? 2 : 0) - (KEEPS.test(name.method) ? 5 : 0);
+    const ranked = suspects.toReversed().sort((a, b) => innocence(a) - innocence(b));
+    return (ranked.length > 0 ? ranked : [before]).map(({ name, stack = before.stack }) => {
+      const location = this.frames.userLocation(stack);
+      return { ...location, kind: 'unseen', call: name.label, between, ...(stack && { stack }) };
+    });
   }
 
   /** Passes over the functions that are known to hand this reference on, such as factories. */

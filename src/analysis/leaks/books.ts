@@ -74,6 +74,7 @@ export class Books {
     object.endedAt = now;
     if (object.parent) object.parent.childEndedAt = now;
     const accounts = [object.own, object.orphaned, object.unseen, ...(object.held?.values() ?? [])];
+    object.clearSuspects(object.count === 0);
     if (object.count === 0) this.lessons.add(accounts.flatMap((it) => it?.entries() ?? []));
     this.#handOver(object, object);
     this.#close(object);

@@ -181,13 +181,13 @@ export class Ledger {
     object.counted = site;
     object.countedAt = this.now;
     object.lastResult = result;
-    object.suspect = object.suspectHolder = undefined;
+    object.clearSuspects(surplus === 0);
   }
 
   #bookUnseen(object: Tracked, surplus: number, next: Site, leave: LeaveEvent): void {
     const rose = surplus > 0;
     const initial = rose && object.countedAt === 0;
-    const site = this.sites.unseen(rose, [object.counted, next], object.suspect, initial);
+    const site = this.sites.unseen(rose, [object.counted, next], object.suspects ?? [], initial);
     object.unseen ??= new Account();
     const left = Math.abs(surplus) - object.unseen.takeBack(rose, Math.abs(surplus));
     const earliest = object.countedAt || object.bornAt;
@@ -219,7 +219,7 @@ export class Ledger {
     if (fresh && !query) {
       object.obtained = site;
       object.counted = site;
-      object.suspect = object.suspectHolder = undefined;
+      object.clearSuspects(false);
       if (creation) object.creations = 1;
       else if (call.target?.current !== object) object.parent = call.target?.current;
     } else if (creation && !(call.parent && creates(call.parent.enter))) {
@@ -235,14 +235,14 @@ export class Ledger {
     if (!target && !enter.passed) return;
     const name = this.sites.nameOf(enter);
     const site = this.sites.seen('unseen', name, '', enter.stack ?? leave.stack, undefined);
-    if (target?.endedAt === 0 && (child || !target.suspectHolder)) {
-      target.suspect = site;
-      target.suspectHolder = child;
+    if (target?.endedAt === 0) {
+      target.suspect(site);
+      target.suspectHolder = child ?? target.suspectHolder;
     }
     for (const id of enter.passed ?? []) {
       const object = this.books.objects.get(id);
       if (!object) continue;
-      object.suspect = site;
+      object.suspect(site);
       object.suspectHolder = child ?? target;
     }
   }

@@ -84,9 +84,17 @@ export class Matcher {
     const dropped = claims.filter(({ site, left }) => left > 0 && isRelease(site));
     if (taken.length * dropped.length > MAX_PAIRS) return matchInOrder(taken, dropped);
     const last = dropped.reduce((latest, claim) => Math.max(latest, claim.last), 0);
+    if (taken.length === 0 || dropped.length === 0) return [];
+    // One line reached by many paths, as in a recursion, is counted as a whole.
+    const repeats = new Map<string, number>();
+    for (const { site, count } of [...taken, ...dropped]) {
+      repeats.set(this.#placeOf(site), (repeats.get(this.#placeOf(site)) ?? 0) + count);
+    }
     const candidates = taken.flatMap((take) =>
       dropped.map((drop) => {
-        return { take, drop, score: this.#score(take, drop, drop.last === last, interfaces) };
+        const [a, b] = [take, drop].map(({ site }) => repeats.get(this.#placeOf(site)) ?? 0);
+        const score = this.#score(take, drop, drop.last === last, interfaces);
+        return { take, drop, score: score + (a !== 1 && a === b ? WEIGHT.sameRepeats : 0) };
       }),
     );
     candidates.sort((a, b) => b.score - a.score);
@@ -143,7 +151,6 @@ export class Matcher {
     }
     if (!a.within !== !b.within) score += WEIGHT.oneEnclosed;
     if (take.thread === drop.thread) score += WEIGHT.sameThread;
-    if (take.count > 1 && take.count === drop.count) score += WEIGHT.sameRepeats;
     if (take.count === 1 && drop.count > 1) score += WEIGHT.onceAgainstMany;
 
     const partners = this.#partners.get(this.#placeOf(a));

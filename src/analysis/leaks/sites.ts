@@ -7,6 +7,8 @@ export interface CallName {
   label: string;
   method: string;
   sites: Map<Stack | CallName | undefined, Site[]>;
+  /** It was seen to leave a count as it was. */
+  harmless: boolean;
 }
 
 /** The COM call, on another object or of another method, inside which a reference changed. */
@@ -31,6 +33,8 @@ export interface Site {
   within: Enclosure | undefined;
   /** For an unseen change: the calls whose counts show it. */
   between: [Site, Site] | undefined;
+  /** The calls between those that could have made the change. */
+  suspects: readonly Site[] | undefined;
   /** Unseen references that the first count showed: often they are an owner's, and no leak. */
   initial: boolean;
   /** Releases that alone balanced this site. */
@@ -62,7 +66,7 @@ export class Sites {
     const key = call.member ?? call.method;
     let name = methods.get(key);
     if (!name) {
-      name = { label: callLabel(call), method: call.method, sites: new Map() };
+      name = { label: callLabel(call), method: call.method, sites: new Map(), harmless: false };
       methods.set(key, name);
     }
     return name;
@@ -90,15 +94,14 @@ export class Sites {
     return site;
   }
 
-  /** `suspect` is the last call between the two that could have changed the count. */
-  unseen(rose: boolean, between: [Site, Site], suspect: Site | undefined, initial: boolean): Site {
-    const key = `${rose} ${initial} ${between[0].id} ${between[1].id} ${suspect?.id}`;
+  unseen(rose: boolean, between: [Site, Site], suspects: Site[], initial: boolean): Site {
+    const key = `${rose} ${initial} ${[...between, ...suspects].map(({ id }) => id)}`;
     let site = this.#unseen.get(key);
     if (!site) {
-      const name = (suspect ?? between[0]).name;
-      const stack = suspect?.stack ?? between[0].stack;
+      const { name, stack = between[0].stack } = suspects.at(-1) ?? between[0];
       site = this.#add(rose ? 'unseen' : 'unseen-release', name, '', stack, undefined);
       site.between = between;
+      site.suspects = suspects;
       site.initial = initial;
       this.#unseen.set(key, site);
     }
@@ -120,6 +123,7 @@ export class Sites {
       stack,
       within,
       between: undefined,
+      suspects: undefined,
       initial: false,
       partners: undefined,
     };

@@ -17,6 +17,8 @@ export interface Kind {
   interfaces: Set<string>;
 }
 
+const MAX_SUSPECTS = 6;
+
 /** A live object and its references. */
 export class Tracked {
   /** The references that the ledger knows of. */
@@ -36,8 +38,8 @@ export class Tracked {
   parent: Tracked | undefined = undefined;
   /** The object that most likely has its unseen references. */
   unseenHolder: Tracked | undefined = undefined;
-  /** The latest call that could have changed its count unseen, and who would hold the reference. */
-  suspect: Site | undefined = undefined;
+  /** The calls since its last count that could have changed it, and who would have the reference. */
+  suspects: Site[] | undefined = undefined;
   suspectHolder: Tracked | undefined = undefined;
 
   /** The call that last gave its count, and when; 0 if none has. */
@@ -87,6 +89,21 @@ export class Tracked {
   /** The program made it for itself, with no creation function: a sink, say. */
   get homemade(): boolean {
     return !this.made && !this.parent && this.origin !== 'returned';
+  }
+
+  suspect(call: Site): void {
+    this.suspects ??= [];
+    if (this.suspects.includes(call)) return;
+    // Calls that have proved harmless make way for others.
+    const spare = this.suspects.findIndex(({ name }) => name.harmless);
+    if (this.suspects.length >= MAX_SUSPECTS) this.suspects.splice(Math.max(spare, 0), 1);
+    this.suspects.push(call);
+  }
+
+  /** A count has accounted for all calls so far. With `agreed`, none of them changed it. */
+  clearSuspects(agreed: boolean): void {
+    if (agreed && this.suspects) for (const { name } of this.suspects) name.harmless = true;
+    this.suspects = this.suspectHolder = undefined;
   }
 
   usedBy(user: Tracked | undefined): void {

@@ -112,6 +112,8 @@ export class DwarfSymbols {
     const within = (scopes: Scope[]) => scopes.find(({ ranges }) => covers(ranges, address));
     for (let scope = within(functions); scope; scope = within(scope.inlined)) chain.push(scope);
     let { file, line } = lines.find(address) ?? { file: 0, line: 0 };
+    // The compiler's thunks have lines but no function.
+    if (chain.length === 0) return lines.files[file] && line > 0 ? [{ file: lines.files[file], line }] : [];
     return chain.reverse().map((scope) => {
       const name = this.#nameOf(scope, 0);
       const path = lines.files[file];
