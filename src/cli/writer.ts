@@ -38,6 +38,7 @@ export class Writer {
   closed = false;
   /** Why, unless the reader simply left. */
   failure: Error | undefined;
+  onClose: (() => void) | undefined;
 
   readonly #send: Send;
   #waiting = '';
@@ -80,6 +81,7 @@ export class Writer {
         this.closed = true;
         this.#waiting = '';
         if (!CLOSED_CODES.has(codeOf(error))) this.failure = error as Error;
+        this.onClose?.();
       }
     }
     this.#pumping = undefined;

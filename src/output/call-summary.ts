@@ -1,9 +1,25 @@
 /** What the exports and the report say of a call. */
-import type { CallFields, HresultValue, LeaveEvent } from '../trace/events.js';
+import type { CallFields, HresultValue, LeaveEvent, TraceEvent } from '../trace/events.js';
+import { ObjectNames } from './text-objects.js';
 
-/** Such as `IStream.Write`; a late-bound call goes by its member. */
-export function callName(call: CallFields): string {
-  return `${call.interface}.${call.member ?? call.method}`;
+/** Names calls as the text tree does: `IStream.Write`, or `Scripting.Dictionary.Add` if late-bound. */
+export class CallNames {
+  readonly #objects = new ObjectNames();
+
+  add(event: TraceEvent): void {
+    if (event.type === 'create') this.#objects.create(event);
+    else if (event.type === 'identify') this.#objects.identify(event);
+    else if (event.type === 'merge') this.#objects.merge(event);
+    else if (event.type === 'destroy') this.#objects.destroy(event);
+  }
+
+  ownerOf(call: CallFields): string {
+    return (call.member !== undefined && this.#objects.nameOf(call.object)) || call.interface;
+  }
+
+  nameOf(call: CallFields): string {
+    return `${this.ownerOf(call)}.${call.member ?? call.method}`;
+  }
 }
 
 export function hresultName(hresult: HresultValue): string {

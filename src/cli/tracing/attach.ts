@@ -12,6 +12,12 @@ export interface AttachFlags extends TracingFlags {
 }
 
 function announce({ pid, pointerSize, coverage }: Tracer, flags: AttachFlags): void {
+  if (coverage?.skipped.length) {
+    const message = `older objects of these classes may be missed: ${coverage.skipped.join(', ')}`;
+    tell('warning', 'PROBE_INCOMPLETE', `probing failed or ran out of time, so ${message}`);
+  } else if (flags.probe && coverage?.probed === false) {
+    tell('warning', 'PROBE_FAILED', 'the helper could not run, so older objects may be missed');
+  }
   const classes = coverage?.classes ?? 0;
   const covered = `${formatCount(classes)} ${classes === 1 ? 'class' : 'classes'} covered`;
   const until = flags.duration === undefined ? '. Ctrl+C detaches' : '';

@@ -36,14 +36,12 @@ async function print(tracer: Tracer, flags: TracingFlags, output: Output): Promi
   const { format, times } = flags;
   const formatter = createFormatter(format, { color: output.color, live: true, times });
   const idle = setTimeout(() => output.write(formatter.flush()), IDLE_MS);
+  // With no reader, tracing would slow the target for nothing.
+  output.onClose = () => void detach(tracer);
   let failures = 0;
   try {
     for await (const events of tracer.batches()) {
-      if (output.closed) {
-        // With no reader, tracing would slow the target for nothing.
-        void detach(tracer);
-        continue;
-      }
+      if (output.closed) continue;
       for (const event of events) if (event.type === 'leave' && callFailed(event)) failures++;
       output.write(formatter.format(events));
       await output.drain();

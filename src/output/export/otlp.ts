@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { EnterEvent, LeaveEvent, StartEvent, TraceEvent } from '../../trace/events.js';
 import { callFailed } from '../../trace/outcome.js';
-import { callName, hresultName, marksOf, programName } from '../call-summary.js';
+import { CallNames, hresultName, marksOf, programName } from '../call-summary.js';
 import { type Exporter, toJson } from './exporter.js';
 
 /** The Collector's file receiver splits a line of more than 1 MiB, unless it is told otherwise. */
@@ -60,11 +60,13 @@ function statusOf(leave: LeaveEvent): object | undefined {
 
 /** A span for each call. An outermost call and all the calls inside it share a trace id. */
 export class OtlpExporter implements Exporter {
+  readonly #names = new CallNames();
   readonly #sources = new Map<number, Source>();
   readonly #open = new Map<number, { enter: EnterEvent; root: number }>();
   #bytes = 0;
 
   add(event: TraceEvent): string {
+    this.#names.add(event);
     if (event.type === 'start') {
       // A later process can have an earlier one's pid.
       const earlier = this.#sources.has(event.pid) ? this.end() : '';
@@ -108,7 +110,7 @@ export class OtlpExporter implements Exporter {
       traceId: spanId(root) + salt,
       spanId: spanId(leave.id),
       parentSpanId: leave.parent === null || root === leave.id ? undefined : spanId(leave.parent),
-      name: callName(leave),
+      name: this.#names.nameOf(leave),
       kind: SPAN_KIND_INTERNAL,
       startTimeUnixNano: `${end - BigInt(Math.round(leave.duration))}`,
       endTimeUnixNano: `${end}`,

@@ -1,18 +1,20 @@
 /** Trace event JSON, which Perfetto and chrome://tracing open. Its times are microseconds. */
 import type { EnterEvent, LeaveEvent, TraceEvent } from '../../trace/events.js';
 import { callFailed } from '../../trace/outcome.js';
-import { callName, hresultName, marksOf, programName } from '../call-summary.js';
+import { CallNames, hresultName, marksOf, programName } from '../call-summary.js';
 import { type Exporter, toJson } from './exporter.js';
 
 const OPENING = '{"displayTimeUnit":"ns","traceEvents":[';
 
 export class PerfettoExporter implements Exporter {
+  readonly #names = new CallNames();
   readonly #open = new Map<number, EnterEvent>();
   readonly #namedThreads = new Set<string>();
   readonly #liveObjects = new Map<number, number>();
   #separator = `${OPENING}\n`;
 
   add(event: TraceEvent): string {
+    this.#names.add(event);
     const { pid } = event;
     const ts = event.time / 1000;
     switch (event.type) {
@@ -69,7 +71,7 @@ export class PerfettoExporter implements Exporter {
     const marks = marksOf(leave);
     return this.#entry({
       ph: 'X',
-      name: callName(leave),
+      name: this.#names.nameOf(leave),
       cat: callFailed(leave) ? 'com,failed' : 'com',
       pid: leave.pid,
       tid: leave.thread,

@@ -40,8 +40,8 @@ export class ReportBuilder {
 
   constructor(private readonly options: ReportOptions) {
     this.#limits = { ...LIMITS, ...options.limits };
-    this.#calls = new CallTable(this.#texts, this.#stacks, this.#limits);
     this.#objects = new ObjectTable(this.#texts, this.#stacks, this.#limits);
+    this.#calls = new CallTable(this.#objects, this.#texts, this.#stacks, this.#limits);
     this.#findings = new Findings(this.#objects);
   }
 
@@ -57,13 +57,12 @@ export class ReportBuilder {
   }
 
   list(event: TraceEvent): void {
-    if (event.type === 'enter') this.#calls.enter(event);
-    else if (event.type === 'leave') this.#calls.leave(event, this.#objects);
+    this.#calls.add(event);
   }
 
   finish(): ReportContent {
     const findings = this.#findings.result(this.#limits.entries);
-    const calls = this.#calls.finish(this.#objects);
+    const calls = this.#calls.finish();
     const { objects, steps } = this.#objects.finish();
     const gaps = [
       ...this.#overflows(calls.id.length).map((message) => ({ code: 'REPORT_LIMIT', message })),

@@ -1,7 +1,13 @@
-import type { EnterEvent, ErrorDetails, HresultValue, LeaveEvent } from '../../trace/events.js';
+import type {
+  EnterEvent,
+  ErrorDetails,
+  HresultValue,
+  LeaveEvent,
+  TraceEvent,
+} from '../../trace/events.js';
 import { callFailed } from '../../trace/outcome.js';
 import { formatValue } from '../../trace/values/format.js';
-import { callName, hresultName } from '../call-summary.js';
+import { CallNames, hresultName } from '../call-summary.js';
 import { escapeText } from '../text-escape.js';
 import { type Columns, cell, Grouping, GrowingTable, NONE } from './columns.js';
 import { CALLS, CallFlag, type Limits, type Method, type Thread } from './data.js';
@@ -45,9 +51,10 @@ function flagsOf(leave: LeaveEvent): number {
   );
 }
 
-function methodOf(call: EnterEvent): Method {
+function methodOf(call: EnterEvent, owner: string): Method {
   const { iid, method, slot, member, invoke } = call;
-  return { name: callName(call), interface: call.interface, iid, method, slot, member, invoke };
+  const name = `${owner}.${member ?? method}`;
+  return { name, owner, interface: call.interface, iid, method, slot, member, invoke };
 }
 
 /** The calls of the timeline and the tree. */
@@ -59,16 +66,24 @@ export class CallTable {
   readonly leftOut = { calls: 0, from: 0 };
 
   readonly #table = new GrowingTable(CALLS);
+  readonly #names = new CallNames();
   readonly #parents: number[] = [];
   readonly #open = new Map<number, number>();
 
   constructor(
+    private readonly objects: ObjectTable,
     private readonly texts: TextPool,
     private readonly stacks: StackPool,
     private readonly limits: Limits,
   ) {}
 
-  enter(enter: EnterEvent): void {
+  add(event: TraceEvent): void {
+    if (event.type === 'enter') this.#enter(event);
+    else if (event.type === 'leave') this.#leave(event);
+    else this.#names.add(event);
+  }
+
+  #enter(enter: EnterEvent): void {
     if (this.#table.length >= this.limits.calls || this.texts.characters > this.limits.characters) {
       if (this.leftOut.calls++ === 0) this.leftOut.from = enter.time;
       return;
@@ -77,19 +92,20 @@ export class CallTable {
     const { columns } = this.#table;
     const { pid, thread, iid, slot, method, invoke, member } = enter;
     const parent = this.#open.get(enter.parent ?? NONE) ?? NONE;
-    const methodKey = `${iid}${enter.interface} ${slot}${method} ${invoke} ${member}`;
+    const owner = this.#names.ownerOf(enter);
+    const methodKey = `${iid}${owner} ${slot}${method} ${invoke} ${member}`;
     this.#open.set(enter.id, row);
     this.#parents.push(parent);
     columns.id[row] = enter.id;
     columns.start[row] = Math.round(enter.time);
     columns.depth[row] = cell(columns.depth, parent) + 1;
     columns.thread[row] = this.threads.numberOf(`${pid} ${thread}`, () => ({ pid, id: thread }));
-    columns.method[row] = this.methods.numberOf(methodKey, () => methodOf(enter));
+    columns.method[row] = this.methods.numberOf(methodKey, () => methodOf(enter, owner));
     columns.args[row] = this.texts.addItems(argumentItems(enter));
     columns.stack[row] = this.stacks.add(enter.stack);
   }
 
-  leave(leave: LeaveEvent, objects: ObjectTable): void {
+  #leave(leave: LeaveEvent): void {
     const row = this.#open.get(leave.id);
     if (row === undefined) return;
     this.#open.delete(leave.id);
@@ -97,7 +113,7 @@ export class CallTable {
     const { hresult, error } = leave;
     // Rounded as its start is, so that an inner call never outlasts its parent.
     columns.duration[row] = Math.round(leave.time) - cell(columns.start, row);
-    columns.object[row] = objects.rowOf(leave.object);
+    columns.object[row] = this.objects.rowOf(leave.object);
     columns.hresult[row] = hresult
       ? this.hresults.numberOf(hresult.value + hresult.name, () => hresult)
       : NONE;
@@ -107,9 +123,9 @@ export class CallTable {
     if (leave.stack) columns.stack[row] = this.stacks.add(leave.stack);
   }
 
-  finish(objects: ObjectTable): Columns<typeof CALLS> {
+  finish(): Columns<typeof CALLS> {
     const calls = this.#table.rows(this.#treeOrder());
-    calls.object.set(calls.object.map((object) => objects.wholeOf(object)));
+    calls.object.set(calls.object.map((object) => this.objects.wholeOf(object)));
     return calls;
   }
 

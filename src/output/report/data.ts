@@ -104,10 +104,13 @@ export interface Excerpt<T> {
 
 export interface Method
   extends Pick<CallFields, 'interface' | 'iid' | 'method' | 'slot' | 'member' | 'invoke'> {
+  /** The interface; for a late-bound call, the class if it is known. */
+  owner: string;
   name: string;
 }
 
 export interface MethodTotals {
+  owner: string;
   name: string;
   calls: number;
   failures: number;

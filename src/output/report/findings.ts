@@ -4,6 +4,7 @@ import { LeakAnalyser } from '../../analysis/leaks/analyser.js';
 import type { Leak, LeakGroup } from '../../analysis/results.js';
 import { type MethodStats, StatsAnalyser } from '../../analysis/stats.js';
 import type { TraceEvent } from '../../trace/events.js';
+import { CallNames } from '../call-summary.js';
 import { type Excerpt, type LeakEntry, type MethodTotals, ObjectFlag } from './data.js';
 import type { ObjectTable } from './object-table.js';
 
@@ -21,7 +22,7 @@ function mapped<T, U>({ entries, total }: Excerpt<T>, change: (entry: T) => U): 
 function totalsOf(row: MethodStats): MethodTotals {
   const { calls, failures, totalTime, selfTime, maxTime } = row;
   const name = `${row.interface}.${row.member ?? row.method}`;
-  return { name, calls, failures, totalTime, selfTime, maxTime };
+  return { owner: row.interface, name, calls, failures, totalTime, selfTime, maxTime };
 }
 
 function entryOf(group: LeakGroup, example: Leak | undefined): LeakEntry {
@@ -39,6 +40,7 @@ function entryOf(group: LeakGroup, example: Leak | undefined): LeakEntry {
 
 /** Runs the analysers of `stats`, `errors`, `leaks` and `check`, so that the page agrees with them. */
 export class Findings {
+  readonly #names = new CallNames();
   readonly #stats = new StatsAnalyser();
   readonly #errors = new ErrorAnalyser({ routine: true });
   readonly #rules = new RuleChecker();
@@ -49,7 +51,12 @@ export class Findings {
   }
 
   add(event: TraceEvent): void {
-    this.#stats.add(event);
+    this.#names.add(event);
+    // Each class gets its own row for a late-bound member, whichever Invoke reached it.
+    const isLateBound = event.type === 'leave' && event.member !== undefined;
+    this.#stats.add(
+      isLateBound ? { ...event, interface: this.#names.ownerOf(event), method: '' } : event,
+    );
     this.#errors.add(event);
     this.#rules.add(event);
     this.#leaks.add(event);

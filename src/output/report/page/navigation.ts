@@ -12,6 +12,8 @@ export interface Place {
   view: View;
   call: number;
   object: number;
+  /** New each time that something is chosen, even the same thing, but not when the view changes. */
+  arrival?: symbol;
 }
 
 export interface Session {
@@ -31,11 +33,11 @@ export function useSession(): Session {
 }
 
 export function callPlace(call: number): Place {
-  return { view: 'calls', call, object: NONE };
+  return { view: 'calls', call, object: NONE, arrival: Symbol() };
 }
 
 export function objectPlace(object: number): Place {
-  return { view: 'objects', call: NONE, object };
+  return { view: 'objects', call: NONE, object, arrival: Symbol() };
 }
 
 /** It holds the ids that `comtrace show` prints, so it can be passed on or written by hand. */
@@ -50,6 +52,7 @@ function placeInAddress(report: Report): Place {
     view: VIEWS.find((name) => name === view) ?? 'calls',
     call: kind === 'call' ? report.callWithId(Number(id)) : NONE,
     object: kind === 'object' ? report.objectWithId(Number(id)) : NONE,
+    arrival: Symbol(),
   };
 }
 

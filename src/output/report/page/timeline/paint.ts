@@ -13,6 +13,8 @@ const HUES = 8;
 const FONT = '11px system-ui, sans-serif';
 /** So many calls in one pixel are drawn as a crowd, not in the colour of any one of them. */
 const CROWD = 6;
+/** A bar of no more pixels than this has no gap after it. */
+const SLIVER = 3;
 const REACH_PIXELS = 3;
 
 export interface Scene {
@@ -46,7 +48,7 @@ export function prepare(canvas: HTMLCanvasElement, width: number, height: number
   return { context, color };
 }
 
-/** The calls of one interface share a colour, in every view. */
+/** The calls of one interface or class share a colour, in every view. */
 export function hueOf(name: string): string {
   let hash = 0;
   for (let at = 0; at < name.length; at++) hash = (hash * 33 + name.charCodeAt(at)) % 65521;
@@ -191,8 +193,11 @@ class Painter {
         index + 1,
         span.from + (to - GUTTER) * this.#scale,
       );
-      const color = to - from === 1 && next - index >= CROWD ? crowdColor : this.#hue(call);
-      if (to - from > 3) {
+      // A match must stand out however short it is.
+      const isPlain =
+        crowdColor === 'accent' ? to - from <= SLIVER : to - from === 1 && next - index >= CROWD;
+      const color = isPlain ? crowdColor : this.#hue(call);
+      if (to - from > SLIVER) {
         this.#bar(call, color, from, y, to - from - 1);
       } else if (color === run.color && from <= run.to) {
         run.to = to;
@@ -209,7 +214,7 @@ class Painter {
     const { report } = this.#scene;
     if (report.has(call, CallFlag.failed)) return 'bar-failed';
     const method = cell(report.calls.method, call);
-    const hue = this.#hues.get(method) ?? hueOf(report.methodOf(call).interface);
+    const hue = this.#hues.get(method) ?? hueOf(report.methodOf(call).owner);
     this.#hues.set(method, hue);
     return hue;
   }

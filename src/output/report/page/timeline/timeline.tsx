@@ -89,7 +89,7 @@ export function Timeline({ matches, theme, control }: Props) {
     const y = levelTop(lane, cell(layout.levelOf, selected));
     const room = scroller.current.clientHeight - AXIS_HEIGHT - LEVEL_HEIGHT;
     if (y < scrollTop || y > scrollTop + room) scroller.current.scrollTop = y - room / 2;
-  }, [place]);
+  }, [place.arrival]);
 
   const onWheel = (event: WheelEvent) => {
     if (event.offsetX < GUTTER) return;

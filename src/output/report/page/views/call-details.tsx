@@ -79,7 +79,7 @@ export function CallDetails({ call, zoomTo }: { call: number; zoomTo(call: numbe
         )}
         {method.member !== undefined && (
           <Fact name="Late-bound">
-            {method.invoke ?? 'call'} through {method.method}
+            {method.invoke ?? 'call'} through {method.interface}.{method.method}
           </Fact>
         )}
         <Fact name="Duration">

@@ -36,7 +36,7 @@ export function CallLine({ call }: { call: number }) {
   return (
     <code>
       {object !== NONE && <span class="object">#{cell(report.objects.id, object)} </span>}
-      <span class="muted">{method.interface}.</span>
+      <span class="muted">{method.owner}.</span>
       <b>{method.member ?? method.method}</b>
       {!isProperty && <Values text={`(${args.join(', ').slice(0, LONGEST)})`} />}
       {assigned && <Values text={` = ${assigned.slice(0, LONGEST)}`} />}

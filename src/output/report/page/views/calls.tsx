@@ -92,15 +92,13 @@ function Row({ call, isContext, expanded, toggle }: RowProps) {
           />
         )}
         {depth > DEEPEST_INDENT && <span class="tag">{depth}</span>}
-        <span class={`swatch ${hueOf(report.methodOf(call).interface)}`} />
+        <span class={`swatch ${hueOf(report.methodOf(call).owner)}`} />
         <CallLine call={call} />
         {marksOf(report, call).map((mark) => (
           <span class="tag" key={mark}>
             {mark}
           </span>
         ))}
-      </span>
-      <span>
         {hresult && <Hresult hresult={hresult} failed={report.has(call, CallFlag.failed)} />}
       </span>
       <span class="figure">{duration(cell(calls.duration, call))}</span>
@@ -134,7 +132,7 @@ export function CallsView(props: Props) {
     if (place.view !== 'calls' || place.call === NONE || selected !== NONE) return;
     setFolded(unfoldAbove(report, folded, place.call));
     if (matches && !matches.marks[place.call]) setQuery(NO_QUERY);
-  }, [place]);
+  }, [place.arrival]);
 
   const isExpanded = (call: number) =>
     cell(report.after, call) > call + 1 ? folded[call] === 0 : undefined;
@@ -154,7 +152,6 @@ export function CallsView(props: Props) {
         <span class="figure">Time, s</span>
         <span class="figure">Thread</span>
         <span>Call</span>
-        <span>Result</span>
         <span class="figure">Duration</span>
       </div>
       <VirtualList
@@ -162,7 +159,7 @@ export function CallsView(props: Props) {
         empty={matches ? 'No call matches.' : 'This report has no calls.'}
         count={rows.length}
         selected={selected}
-        revealOn={place}
+        revealOn={place.arrival}
         branch={(index) => ({
           level: cell(report.calls.depth, cell(rows, index)) + 1,
           expanded: isExpanded(cell(rows, index)),

@@ -26,8 +26,8 @@ const MEASURES: Measure[] = [
 ];
 
 function Row({ method, share }: { method: MethodTotals; share: number }) {
-  const dot = method.name.lastIndexOf('.');
-  const hue = hueOf(method.name.slice(0, dot));
+  const dot = method.owner.length;
+  const hue = hueOf(method.owner);
   const style = (measure: Measure) => {
     if (measure !== FAILURES) return 'figure';
     return method.failures > 0 ? 'figure failed' : 'figure muted';

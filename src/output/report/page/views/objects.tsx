@@ -68,7 +68,7 @@ export function ObjectsView() {
     if (place.view !== 'objects' || place.object === NONE || selected !== NONE) return;
     setText('');
     setAliveOnly(false);
-  }, [place]);
+  }, [place.arrival]);
 
   return (
     <div class="table objects">
@@ -92,7 +92,7 @@ export function ObjectsView() {
         empty="No object matches."
         count={rows.length}
         selected={selected}
-        revealOn={place}
+        revealOn={place.arrival}
         row={(index) => <Row object={cell(rows, index)} />}
         onSelect={(index) => select(objectPlace(cell(rows, index)))}
         onOpen={(index) => listCalls({ object: cell(rows, index) })}
