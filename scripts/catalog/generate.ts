@@ -12,7 +12,7 @@ import {
 } from '../../src/types/catalog-format.js';
 import { markPointerSized } from '../../src/types/idl/widths.js';
 import type { FunctionSignature, InterfaceSignature, Method } from '../../src/types/model.js';
-import { correct } from './corrections.js';
+import { correctInterface, correctParameters, UNFINISHED } from './corrections.js';
 import { hresultTable } from './hresults.js';
 import { MINGW_INCLUDE } from './mingw.js';
 import { readSystem, type System, WINE_INCLUDE } from './read-system.js';
@@ -26,7 +26,7 @@ class Shard {
   }
 
   pack(method: Method) {
-    correct(method);
+    correctParameters(method);
     return packMethod(method, (shared: SharedParameter) => {
       const json = JSON.stringify(shared);
       if (!this.#parameters.has(json)) this.#parameters.set(json, this.#parameters.size);
@@ -70,6 +70,7 @@ function packInterface(signature: InterfaceSignature, all: InterfaceSignature[],
     base: nearest && [nearest.name, nearest.iid],
     methods: signature.methods.slice(nearest?.slots).map((method) => shard.pack(method)),
   };
+  if (UNFINISHED.includes(signature.name)) packed.open = true;
   if (members.length > 0) {
     packed.members = members.map(({ dispid, name, params }) => [dispid, name, ...params]);
   }
@@ -80,6 +81,7 @@ function writeInterfaces(system: System): number {
   const unique = new Map<string, [InterfaceSignature, string]>();
   for (const { name: shard, interfaces } of system.shards) {
     for (const signature of interfaces) {
+      correctInterface(signature);
       const key = interfaceKey(signature.name, signature.iid);
       if (!unique.has(key)) unique.set(key, [signature, shard]);
     }

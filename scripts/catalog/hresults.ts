@@ -37,7 +37,11 @@ function evaluate(header: string, names: string[]): Map<string, number> {
   const lines = names.map((name) => `int value_${name} = (int)(${name});`);
   for (;;) {
     const source = `${includes}\n#include <${header}>\n#line 1\n${lines.join('\n')}\n`;
-    const run = compile(source, ['-xc', '-S', '-o-', '-ftrack-macro-expansion=0']);
+    const run = compile(
+      'x86_64-w64-mingw32-gcc-posix',
+      ['-xc', '-S', '-o-', '-ftrack-macro-expansion=0'],
+      source,
+    );
     if (run.status === 0) {
       const values = run.stdout.matchAll(/^value_(\w+):\s+\.(?:long\s+(-?\d+)|space)/gm);
       return new Map([...values].map(([, name = '', value]) => [name, Number(value ?? 0) >>> 0]));

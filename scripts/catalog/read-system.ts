@@ -1,16 +1,19 @@
-import { readdirSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { packagePath } from '../../src/package-root.js';
 import type { CType } from '../../src/types/c-type.js';
 import { Contents } from '../../src/types/idl/contents.js';
 import { Files } from '../../src/types/idl/files.js';
 import { parseFormula } from '../../src/types/idl/parser.js';
-import type { Scope } from '../../src/types/idl/scope.js';
+import type { Declared, Scope } from '../../src/types/idl/scope.js';
 import { IdlError } from '../../src/types/idl/source.js';
 import { tokenize } from '../../src/types/idl/tokens.js';
-import { definesFor } from '../../src/types/idl/widths.js';
+
 import type { LibraryContents } from '../../src/types/library.js';
 import type { Definition } from '../../src/types/model.js';
+import { rewriteHeaders } from './c-headers.js';
+import { correctAttributes } from './corrections.js';
 
 export const WINE_INCLUDE = '/usr/include/wine/wine/windows';
 
@@ -73,7 +76,7 @@ function readSymbols(files: Files, scopes: Scope[], { resolver }: Contents): Sys
     }
   };
   for (const scope of scopes) {
-    const basic = FIRST.slice(0, 7).includes(shardName(scope.path));
+    const basic = ['supplement', ...FIRST.slice(0, 7)].includes(shardName(scope.path));
     for (const [key, declared] of scope.symbols) {
       const name = key.replace(/^value /, '');
       const [at] = tokenize(name, scope.path);
@@ -98,29 +101,43 @@ function readSymbols(files: Files, scopes: Scope[], { resolver }: Contents): Sys
   return Object.fromEntries(symbols);
 }
 
+/** Many files declare a make-believe type only to get by, where another file has the real one. */
+function replaceStandIns(scopes: Scope[], supplement: Scope): void {
+  const isReal = (declared?: Declared) => declared && !declared.context.hidden;
+  for (const { symbols } of scopes) {
+    for (const [name, declared] of symbols) {
+      const standsIn = declared.kind === 'typedef' && !isReal(declared);
+      const better =
+        supplement.symbols.get(name) ??
+        (standsIn ? scopes.map((scope) => scope.symbols.get(name)).find(isReal) : undefined);
+      if (better) symbols.set(name, better);
+    }
+  }
+}
+
 /** `tolerate` is told of whatever is left out. */
 export function readSystem(pointerSize: 4 | 8, tolerate: (error: IdlError) => void): System {
   const files = new Files({
-    defines: { ...definesFor(pointerSize), __WIDL__: '0x80000' },
+    pointerSize,
+    defines: { __WIDL__: '0x80000' },
     folders: [WINE_INCLUDE],
     isSystemFile: () => false,
   });
-  const roots = wholeFiles(files).map((path) => files.load(path));
+  const folder = mkdtempSync(join(tmpdir(), 'comtrace-catalog-'));
+  const paths = [...wholeFiles(files), ...rewriteHeaders(WINE_INCLUDE, folder)];
+  const roots = paths.map((path) => files.load(path));
+  rmSync(folder, { recursive: true });
   const supplement = files.load(packagePath('scripts/catalog/supplement.idl'));
   const functions = files.load(packagePath('scripts/catalog/functions.idl'));
-  const scopes = [...new Set([...roots, ...files.scopes()])];
-  for (const [name, declared] of supplement.symbols) {
-    for (const scope of scopes) if (scope.symbols.has(name)) scope.symbols.set(name, declared);
-  }
+  const scopes = [...new Set([supplement, ...roots, ...files.scopes()])];
+  replaceStandIns(scopes, supplement);
+  correctAttributes(scopes);
   const nothing = () => undefined;
   const surroundings = { interfaceByName: nothing, symbol: nothing, definition: nothing, tolerate };
   const contents = new Contents(scopes, surroundings);
   const symbols = readSymbols(files, scopes, contents);
-  const shards = scopes.map((scope) => ({
-    ...contents.of(scope),
-    name: shardName(scope.path),
-    ...(scope !== functions && { functions: [] }),
-  }));
+  for (const scope of scopes) if (scope !== functions) scope.functions.length = 0;
+  const shards = scopes.map((scope) => ({ ...contents.of(scope), name: shardName(scope.path) }));
   const { aggregates } = contents.resolver;
   const definitions: System['definitions'] = {};
   // Reading a definition may name more of them.

@@ -29,6 +29,7 @@ export interface PackedInterface {
   base?: [name: string, iid: string];
   methods: PackedMethod[];
   members?: PackedMember[];
+  open?: true;
 }
 
 export const FUNCTIONS_SHARD = 'functions';

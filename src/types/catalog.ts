@@ -61,6 +61,7 @@ function load(row: string[] | undefined): InterfaceSignature | undefined {
   const methods = packed.methods.map((method) => unpackMethod(method, parameters(shard)));
   const members = packed.members?.map(([dispid, name, ...params]) => ({ dispid, name, params }));
   signature = derive(base, { name, iid, methods, members, definitions: definitionsOf(methods) });
+  if (packed.open) signature.open = true;
   signatures.set(key, signature);
   return signature;
 }

@@ -18,9 +18,9 @@ export interface Neighbour {
 const NUMBERS = ['int', 'float', 'bool', 'hresult', 'guid', 'date', 'currency', 'opaque'];
 const HOLDERS = ['interface', 'variant', 'propvariant', 'safearray'];
 const COUNT =
-  /^(c|n|celt|cnt|c[A-Z]\w*s|n[A-Z]\w*s)$|count$|^count|^(dw|u|ul|n|i)?_?num(?!ber$|erator)/i;
-const LENGTH = /^(cb|cch|len$)|(size|length|_len|bytes)$|[a-z]Len$/i;
-const PLURAL = /[^su]s\d?$|^p*(rg|a[A-Z])|[aA]rray$|[lL]ist$/;
+  /^(p?(c|n|celt|cnt)|(p|ul|dw)?[cn][A-Z]\w*s)$|[cC]ount$|^count|^(p|dw|pdw|u|ul|n|i)?[nN]um(?!ber$|erator)/;
+const LENGTH = /^(p?cb|p?cch|len$)|([sS]ize|[lL]ength|_len|[bB]ytes|[a-z]Len)$/;
+const PLURAL = /[^su]s\d?$|^p*(rg|a[A-Z])|[aA]rray$/;
 const BUFFER = /buf|data|bits|bytes|pixels|blob|code|^p*(rg)?b([A-Z]|$)/i;
 
 const targetOf = (type: CType) =>
@@ -102,9 +102,11 @@ export function guessSize(
   }
   const count = PLURAL.test(self.name) ? named(COUNT, before, after) : undefined;
   // IEnum*::Next is given its sizes when its capture is planned.
-  const enumerates = at === 1 && all.length === 3 && /fetched/i.test(after?.name ?? '');
-  if (count && !enumerates && !COUNT.test(self.name)) {
-    return ((direction === 'in' || alwaysFilled) && sizeFrom(count)) || 'unknown';
+  const enumerates =
+    at === 1 && all.length === 3 && direction === 'out' && /fetched/i.test(after?.name ?? '');
+  if (enumerates) return undefined;
+  if (count && !COUNT.test(self.name)) {
+    return ((direction !== 'out' || alwaysFilled) && sizeFrom(count)) || 'unknown';
   }
   const slots = to.kind === 'pointer' || to.kind === 'bstr';
   // Only an array is passed in through a pointer to pointers, and it may be empty.

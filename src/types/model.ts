@@ -48,8 +48,9 @@ export interface Field {
 }
 
 export type Definition =
-  | { kind: 'struct'; fields: Field[]; pack?: number }
-  | { kind: 'union'; fields: Field[]; pack?: number }
+  /** `pack32` takes the place of `pack` where pointers have four bytes. */
+  | { kind: 'struct'; fields: Field[]; pack?: number; pack32?: number }
+  | { kind: 'union'; fields: Field[]; pack?: number; pack32?: number }
   | { kind: 'enum'; values: Record<string, number>; flags?: true; size?: 1 | 2 | 4 };
 
 export type Definitions = Record<string, Definition>;

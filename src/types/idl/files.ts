@@ -6,9 +6,12 @@ import { Preprocessor, type SourceFile } from './preprocessor.js';
 import { Scope } from './scope.js';
 import { decodeSource, IdlError, limits } from './source.js';
 import { type Token, tokenize, unquote } from './tokens.js';
+import { definesFor } from './widths.js';
 
 export interface FileOptions {
-  defines: Readonly<Record<string, string>>;
+  pointerSize: 4 | 8;
+  /** Beside those that MIDL defines. */
+  defines?: Readonly<Record<string, string>>;
   /** Searched after the importing file's own folder. */
   folders: readonly string[];
   /** Whether the surroundings stand in for a file of that name. */
@@ -60,7 +63,11 @@ export class Files {
     const path = normalize(given);
     const known = this.#scopes.get(path);
     if (known) return known;
-    const scope = new Scope(path, parseItems(this.preprocess(path).tokens, path));
+    const scope = new Scope(
+      path,
+      parseItems(this.preprocess(path).tokens, path),
+      this.#options.pointerSize,
+    );
     this.#scopes.set(path, scope);
     for (const token of scope.importNames) {
       if (depth >= limits.nesting) {
@@ -73,10 +80,13 @@ export class Files {
   }
 
   preprocess(path: string) {
-    const preprocessor = new Preprocessor((name, at) => {
-      const included = this.#locate(name, at);
-      return included === undefined ? undefined : this.#read(included);
-    }, this.#options.defines);
+    const preprocessor = new Preprocessor(
+      (name, at) => {
+        const included = this.#locate(name, at);
+        return included === undefined ? undefined : this.#read(included);
+      },
+      { ...definesFor(this.#options.pointerSize), ...this.#options.defines },
+    );
     return { tokens: preprocessor.run(this.#read(path)), macros: preprocessor.macros };
   }
 

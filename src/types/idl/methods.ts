@@ -1,7 +1,7 @@
 import { mayHoldInterfaces } from '../guesses.js';
 import { resultType } from '../meaning.js';
 import type { Member, Method, Parameter } from '../model.js';
-import { formulaAttribute, textAttribute } from './attributes.js';
+import { formulaAttribute } from './attributes.js';
 import type { Resolver } from './resolver.js';
 import type { Context } from './scope.js';
 import { type NamedVariable, Siblings } from './siblings.js';
@@ -26,7 +26,7 @@ const DESCRIPTIVE = ['size_is', 'length_is', 'max_is', 'iid_is', 'switch_is', 's
 /** As in C: `get_Count`. */
 export function methodName({ attributes, name }: Variable): string {
   const prefix = PREFIXES.find(([attribute]) => attributes.has(attribute))?.[1] ?? '';
-  return prefix + (textAttribute(attributes, 'overload') ?? name);
+  return prefix + name;
 }
 
 function namedParams({ type }: MethodSyntax): NamedVariable[] {

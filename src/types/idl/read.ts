@@ -5,7 +5,7 @@ import { TypesFileError } from '../read-file.js';
 import { Contents } from './contents.js';
 import { Files, findFile } from './files.js';
 import { unquote } from './tokens.js';
-import { definesFor, markPointerSized } from './widths.js';
+import { markPointerSized } from './widths.js';
 
 export interface IdlOptions {
   /** Their interfaces can be named, before the catalog's. */
@@ -16,7 +16,7 @@ export interface IdlOptions {
 
 function readFor(path: string, pointerSize: 4 | 8, options: IdlOptions) {
   const files = new Files({
-    defines: definesFor(pointerSize),
+    pointerSize,
     folders: process.env.INCLUDE?.split(delimiter).filter(Boolean) ?? [],
     isSystemFile: catalog.isSystemFile,
   });

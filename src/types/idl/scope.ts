@@ -1,3 +1,4 @@
+import { Quotes } from './quotes.js';
 import type {
   AggregateSyntax,
   Attributes,
@@ -17,6 +18,8 @@ export interface Context {
   /** Such as `Windows.Foundation`, or empty. */
   namespace: string;
   pack?: number;
+  /** C does not see it, so it may only stand in for a type that C has from elsewhere. */
+  hidden?: boolean;
   /** The type arguments of the generic interface being instantiated. */
   bindings?: ReadonlyMap<string, Located<TypeSyntax>>;
 }
@@ -33,41 +36,6 @@ export type Declared =
   | ({ kind: 'enumerator' } & Located<EnumSyntax>)
   | ({ kind: 'interface' } & Located<InterfaceSyntax>)
   | ({ kind: 'class' } & Located<BlockSyntax>);
-
-/** C and C++ headers switch packing on and off; an IDL file says so in `cpp_quote`. */
-class Packing {
-  current: number | undefined;
-  readonly #saved: (number | undefined)[] = [];
-  readonly #conditions: { active: boolean; byWidth: boolean }[] = [];
-
-  follow(line: string): void {
-    const [, directive = '', rest = ''] = /^\s*#\s*(\w+)(.*)/.exec(line) ?? [];
-    const condition = this.#conditions.at(-1);
-    if (directive.startsWith('if')) {
-      const byWidth = rest.includes('_WIN64');
-      this.#conditions.push({ byWidth, active: !byWidth || !/ifndef|!/.test(line) });
-    } else if (directive === 'else' && condition?.byWidth) {
-      condition.active = !condition.active;
-    } else if (directive === 'endif') {
-      this.#conditions.pop();
-    } else if (/pack/i.test(rest) && this.#conditions.every(({ active }) => active)) {
-      this.#change(rest);
-    }
-  }
-
-  #change(text: string): void {
-    const match = /pshpack(\d+)|poppack|\bpack\s*\(\s*(push|pop)?(?:[\s,]*(\d+))?/i.exec(text);
-    if (!match) return;
-    const size = match[1] ?? match[3];
-    if (/pop/i.test(match[0])) {
-      this.current = this.#saved.pop();
-      return;
-    }
-    if (match[1] || match[2]) this.#saved.push(this.current);
-    if (size || !match[2])
-      this.current = ['1', '2', '4'].includes(size ?? '') ? Number(size) : undefined;
-  }
-}
 
 const qualify = (namespace: string, name: string) => (namespace ? `${namespace}.${name}` : name);
 
@@ -87,11 +55,12 @@ export class Scope {
   /** The first typedef of a struct, union or enum, which is its name for people. */
   readonly typedefs = new Map<TypeSyntax, Variable>();
   readonly attributesOf = new Map<TypeSyntax, Attributes>();
-  readonly #packing = new Packing();
+  readonly #quotes: Quotes;
   #visible: Scope[] | undefined;
 
-  constructor(path: string, items: Item[]) {
+  constructor(path: string, items: Item[], pointerSize: 4 | 8) {
     this.path = path;
+    this.#quotes = new Quotes(pointerSize);
     this.#declare(items, '');
   }
 
@@ -106,12 +75,13 @@ export class Scope {
 
   #declare(items: Item[], namespace: string, parent?: BlockSyntax | InterfaceSyntax): void {
     for (const item of items) {
-      const context = { scope: this, namespace, pack: this.#packing.current };
+      const { pack, hidden } = this.#quotes;
+      const context = { scope: this, namespace, pack, hidden };
       if (item.kind === 'import') {
         this.importNames.push(...item.files);
       } else if (item.kind === 'remark') {
         if (item.keyword === 'importlib') this.typeLibraries.push(...item.tokens);
-        else this.#packing.follow(item.tokens.map(unquote).join(''));
+        else this.#quotes.follow(item.tokens.map(unquote).join(''));
       } else if (item.kind === 'interface') {
         this.#declareInterface(item, context, parent);
       } else if (item.kind === 'block') {

@@ -73,7 +73,8 @@ export class Siblings {
       type = { kind: 'pointer', to: type.of };
     }
     if (this.#areParameters && direction === 'out') meaning.iidIs ??= guessIid(self, all);
-    if (this.#guess && type.kind === 'pointer' && !outer.size && !meaning.levels[1]) {
+    const guess = this.#guess && !variable.attributes.has('retval');
+    if (guess && type.kind === 'pointer' && !outer.size && !meaning.levels[1]) {
       outer.size = guessSize(self, all, direction, returnsNothing);
     }
     return modelType(type, meaning);

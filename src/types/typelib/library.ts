@@ -202,7 +202,10 @@ export class TypeLibrarySignatures implements Library {
       const { flags, typeName } = self;
       const known = directionOf(self) ?? guessDirection(self, all, name);
       const direction = known ?? 'in';
-      const size = automation ? undefined : guessSize(self, all, direction, false);
+      const size =
+        automation || flags & ParameterFlag.Retval
+          ? undefined
+          : guessSize(self, all, direction, false);
       const iidIs = direction === 'out' ? guessIid(self, all) : undefined;
       const type = parameterType(self.type, size, iidIs);
       const unsafe = !known && mayHoldInterfaces(type, (key) => this.#types.definition(key));
