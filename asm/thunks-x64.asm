@@ -17,6 +17,7 @@ PUBLIC comtrace_peek
 PUBLIC comtrace_peek_failed
 
 REGISTERS   EQU 160
+FIXED_BYTES EQU REGISTERS + 32
 XMM_AT      EQU 0 - REGISTERS
 RESULT_AT   EQU 96 - REGISTERS
 TARGET_AT   EQU 112 - REGISTERS
@@ -49,16 +50,16 @@ ALIGN 16
 IFDEF LLVM_ML                           ; it has no FRAME:handler, so its unwind data is at the end
 thunk:
     push rbp
-    mov rbp, rsp
-    sub rsp, REGISTERS + 32
+    sub rsp, FIXED_BYTES
+    lea rbp, [rsp + FIXED_BYTES]
 ELSE
 thunk PROC PRIVATE FRAME:on_unwind
     push rbp
     .PUSHREG rbp
-    mov rbp, rsp
-    .SETFRAME rbp, 0
-    sub rsp, REGISTERS + 32
-    .ALLOCSTACK REGISTERS + 32
+    sub rsp, FIXED_BYTES
+    .ALLOCSTACK FIXED_BYTES
+    lea rbp, [rsp + FIXED_BYTES]
+    .SETFRAME rbp, FIXED_BYTES
     .ENDPROLOG
 ENDIF
     mov [rbp + 16], rcx
@@ -124,7 +125,8 @@ on_unwind PROC FRAME
     .ENDPROLOG
     test DWORD PTR [rcx + 4], UNWINDING
     jz search_on
-    lea rcx, [rdx + XMM_AT]             ; rdx is the establisher frame: the thunk's rbp
+    lea rcx, [rdx + 32]                 ; from the base of the fixed frame to Registers
+    mov rdx, [r9 + 32]                  ; DISPATCHER_CONTEXT::TargetIp
     call comtrace_unwind
 search_on:
     mov eax, 1                          ; ExceptionContinueSearch
@@ -154,10 +156,11 @@ INCLUDE stubs.inc
 
 IFDEF LLVM_ML
 _XDATA SEGMENT READONLY ALIGN(4) ALIAS(".xdata")
-thunk_unwind DB 11h, 11, 4, 05h         ; version 1 with an unwind handler; prologue; codes; rbp
-    DB 11, 01h                          ; sub rsp, ...
-    DW (REGISTERS + 32) / 8
-    DB 4, 03h                           ; mov rbp, rsp
+thunk_unwind DB 11h, 16, 4              ; version 1 with an unwind handler; prologue; codes
+    DB FIXED_BYTES + 5                  ; rbp, and its distance from rsp
+    DB 16, 03h                          ; lea rbp, ...
+    DB 8, 01h                           ; sub rsp, ...
+    DW FIXED_BYTES / 8
     DB 1, 50h                           ; push rbp
     DD on_unwind@IMGREL
 _XDATA ENDS

@@ -76,16 +76,18 @@ on_unwind PROTO SYSCALL
 .SAFESEH on_unwind
 ENDIF
 
-; The thunk's exception handler. Its arguments are the exception record and the registration.
+; The thunk's exception handler. It is given the exception record, the registration and a context.
 on_unwind PROC
     mov eax, [esp + 4]
     test DWORD PTR [eax + 4], UNWINDING
     jz search_on
     mov eax, [esp + 8]
     add eax, XMM_AT - REGISTRATION_AT
+    mov ecx, [esp + 12]
+    push DWORD PTR [ecx + 184]          ; CONTEXT::Eip, of the code that began the unwinding
     push eax
     call _comtrace_unwind
-    add esp, 4
+    add esp, 8
 search_on:
     mov eax, 1                          ; ExceptionContinueSearch
     ret

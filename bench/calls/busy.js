@@ -1,5 +1,6 @@
 // A job that is nearly all COM calls. Prints the milliseconds that it took.
-var started = Number(new Date());
+// biome-ignore-all lint/complexity/useDateNow: JScript has no Date.now.
+var started = new Date().getTime();
 var words = new ActiveXObject('Scripting.Dictionary');
 var files = new ActiveXObject('Scripting.FileSystemObject');
 var xml = new ActiveXObject('Msxml2.DOMDocument.6.0');
@@ -22,4 +23,4 @@ for (i = 0; i < turns; i++) {
   words.Remove(key);
 }
 if (total === 0) WScript.Quit(1);
-WScript.Echo(Number(new Date()) - started);
+WScript.Echo(new Date().getTime() - started);

@@ -26,5 +26,6 @@ void comtrace_peek_failed();
 // False forwards the call untraced, and then comtrace_leave is not called.
 bool comtrace_enter(comtrace::Registers* registers, uintptr_t* words, uint32_t stubNumber);
 void comtrace_leave(comtrace::Registers* registers);
-void comtrace_unwind(comtrace::Registers* registers);
+// `catcher` is in the code that the exception is going to.
+void comtrace_unwind(comtrace::Registers* registers, const void* catcher);
 }

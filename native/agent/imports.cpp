@@ -40,6 +40,7 @@ Redirect redirects[kMaxRedirects];
 uint32_t redirectCount = 0;
 Index<Replacement, 1024> replacements;
 bool patching = false;
+std::atomic<bool> anyUnlinked{false};
 
 Replacement* replacementOf(const void* exported) {
   return replacements.find(hashAddress(exported), [exported](const Replacement& each) {
@@ -117,11 +118,17 @@ void patchImports(Module& module) {
   if (inAgent(image.base()) || module.named("kernel32.dll") || module.named("kernelbase.dll"))
     return;
   Patcher patcher;
+  module.unlinked = false;
   uint32_t offset = image.directory(IMAGE_DIRECTORY_ENTRY_IMPORT).VirtualAddress;
   for (; const auto* entry = image.at<IMAGE_IMPORT_DESCRIPTOR>(offset); offset += sizeof *entry) {
     if (entry->FirstThunk == 0) break;
+    const auto* first = image.at<uintptr_t>(entry->FirstThunk);
+    const auto* name = image.at<uintptr_t>(entry->OriginalFirstThunk);
+    if (first != nullptr && name != nullptr && *name != 0 && *first == *name)
+      module.unlinked = true;
     patchTable(module, entry->FirstThunk, patcher);
   }
+  if (module.unlinked) anyUnlinked = true;
   offset = image.directory(IMAGE_DIRECTORY_ENTRY_DELAY_IMPORT).VirtualAddress;
   for (; const auto* entry = image.at<IMAGE_DELAYLOAD_DESCRIPTOR>(offset);
        offset += sizeof *entry) {
@@ -143,10 +150,21 @@ void dropPatches(Module& module, bool undo) {
   }
 }
 
+// The loader may report a module before it links it. It is linked once its exports are asked for.
+void patchUnlinked() {
+  const KeptLastError kept;
+  const Locked locked(modules::lock);
+  anyUnlinked = false;
+  for (Module* module : modules::all()) {
+    if (patching && module->unlinked) patchImports(*module);
+  }
+}
+
 decltype(&GetProcAddress) realGetProcAddress = nullptr;
 
 FARPROC WINAPI redirectedGetProcAddress(HMODULE module, const char* name) {
   void* exported = reinterpret_cast<void*>(realGetProcAddress(module, name));
+  if (anyUnlinked) patchUnlinked();
   return reinterpret_cast<FARPROC>(replaced(exported));
 }
 

@@ -11,6 +11,7 @@
 #include "agent/records.h"
 #include "agent/session.h"
 #include "agent/sightings.h"
+#include "agent/system.h"
 #include "agent/tables.h"
 #include "agent/values/values.h"
 
@@ -299,12 +300,13 @@ void comtrace_leave(Registers* registers) {
   if (thread != nullptr) threads::leaveAgent(*thread);
 }
 
-void comtrace_unwind(Registers* registers) {
+void comtrace_unwind(Registers* registers, const void* catcher) {
   const KeptLastError kept;
   // The exception may come from code that the agent itself was calling.
   if (Thread* own = threads::own()) own->busy = false;
   Call* call = openCall(*registers);
-  if (call == nullptr) return;
+  // That is where a crash ends, with its calls unfinished. If it is no crash, wasLeft finds them.
+  if (call == nullptr || inNtdll(catcher)) return;
   Thread* thread = session::enterAgent(Teb::current());
   uncover(*call, thread);
   abandonTop(*call->callStack, thread);

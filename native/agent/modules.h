@@ -19,6 +19,8 @@ struct Module {
   // The end of `path`.
   const wchar_t* name;
   bool inWindowsFolder;
+  // The loader had not yet filled its import tables when they were last patched.
+  bool unlinked;
   CodeScan* scan;
   ImportPatch* patches;
 

@@ -45,8 +45,9 @@ class Change {
 bool prepareProcess() {
   static bool prepared = false;
   if (prepared) return true;
+  if (!startMemory()) return false;
   findSystemFunctions();
-  if (!startMemory() || !threads::start() || !modules::start()) return false;
+  if (!threads::start() || !modules::start()) return false;
   imports::installRedirects();
   apartments::installRedirects();
   page_watch::installRedirects();

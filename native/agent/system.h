@@ -11,6 +11,7 @@ Function* ntdllFunction(const char* name) {
 }
 
 void findSystemFunctions();
+bool inNtdll(const void* address);
 // The other threads are gone, wherever they were.
 bool processIsEnding();
 
