@@ -1,6 +1,5 @@
 import type { CallFields, Stack } from '../../trace/events.js';
 import { callLabel, describeLocation, type FrameClassifier } from '../frames.js';
-import { classOf } from '../leaks/growth.js';
 import type { Tracked } from '../leaks/tracked.js';
 import type { Finding, RuleName } from '../results.js';
 import type { Suppressions } from '../suppressions.js';
@@ -52,7 +51,7 @@ export function presentFindings(
     (a, b) => a.breach.call.time - b.breach.call.time,
   )) {
     const { rule, message, call, stack, kind, related } = breach;
-    const name = kind && classOf({ kind });
+    const name = kind?.class ?? kind?.clsid ?? kind?.interface;
     const subject = {
       rule: [rule],
       class: [name, kind?.clsid],

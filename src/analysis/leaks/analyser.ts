@@ -1,19 +1,19 @@
-import type { LeaveEvent, TraceEvent } from '../../trace/events.js';
+import type { TraceEvent } from '../../trace/events.js';
 import { Coverage } from '../coverage.js';
 import { FrameClassifier } from '../frames.js';
 import type { Doubt, HistoryEntry, Leak, LeakReport, LeakSite } from '../results.js';
 import { Suppressions } from '../suppressions.js';
 import { Blamer } from './blame.js';
 import { groupLeaks } from './groups.js';
-import { classOf, findGrowth, type Snapshot, sinceSnapshot, takeSnapshot } from './growth.js';
+import { findGrowth, type Snapshot, sinceSnapshot, takeSnapshot } from './growth.js';
 import { balanceTree } from './history.js';
 import { Judge } from './judge.js';
-import { Ledger } from './ledger.js';
+import { Ledger, type Moment } from './ledger.js';
 import { Matcher } from './matcher.js';
 import { findOwnership, subscribes } from './ownership.js';
 import type { Site } from './sites.js';
 import { findSuspects, type Suspect } from './suspects.js';
-import type { Tracked } from './tracked.js';
+import { classOf, interfaceOf, type Tracked } from './tracked.js';
 
 export interface LeakAnalyserOptions {
   suppress?: readonly string[];
@@ -174,7 +174,7 @@ export class LeakAnalyser {
       object: object.id,
       pid: object.kind.pid,
       class: classOf(object),
-      interface: object.kind.interface,
+      interface: interfaceOf(object),
       module: object.kind.module,
       outstanding: blamed.reduce((sum, reference) => sum + reference.left, 0),
       kind,
@@ -187,7 +187,7 @@ export class LeakAnalyser {
     return history ? { ...leak, tree: balanceTree(history), history: [...history] } : leak;
   }
 
-  #record(object: Tracked, site: Site, change: number, at: LeaveEvent): void {
+  #record(object: Tracked, site: Site, change: number, at: Moment): void {
     const { history, onHistory } = this.options;
     const keeps = typeof history === 'object' ? history.has(object.id) : history;
     if (!keeps && !onHistory) return;

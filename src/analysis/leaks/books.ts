@@ -72,6 +72,7 @@ export class Books {
   destroy(object: Tracked, now: number): void {
     if (object.endedAt > 0) return;
     object.endedAt = now;
+    object.kind.seenToEnd = true;
     if (object.parent) object.parent.childEndedAt = now;
     const accounts = [object.own, object.orphaned, object.unseen, ...(object.held?.values() ?? [])];
     object.clearSuspects(object.count === 0);
@@ -144,6 +145,7 @@ export class Books {
         module,
         proxy: like.proxy === true,
         instances: 0,
+        seenToEnd: false,
         interfaces: interfaces.add(like.interface),
       };
       kinds.push(kind);

@@ -1,16 +1,12 @@
 /** Compares what is held now with what was held at an earlier moment. */
 import type { Growth } from '../results.js';
 import type { Suspect } from './suspects.js';
-import type { Tracked } from './tracked.js';
+import { classOf, type Tracked } from './tracked.js';
 
 export interface Snapshot {
   /** How many events had been read. */
   at: number;
   counts: Map<Tracked, number>;
-}
-
-export function classOf({ kind }: Pick<Tracked, 'kind'>): string {
-  return kind.class ?? kind.clsid ?? kind.interface;
 }
 
 /** Without what its first count showed, which may have come only after the snapshot. */

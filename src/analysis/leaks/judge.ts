@@ -47,6 +47,12 @@ export class Judge {
     return claim.site.within ? this.#enclosed(object, claim) : this.#own(object, claim);
   }
 
+  /** The system made it for its own use. */
+  #isInternal(object: Tracked): boolean {
+    const { within, stack } = object.obtained;
+    return this.isSystems(object) && (!!within || this.frames.isSystem(stack?.[0]?.module));
+  }
+
   #unseen(object: Tracked, claim: Claim): Verdict {
     const { kind, made } = object;
     const attached = this.coverage.of(kind.pid).attached;
@@ -71,6 +77,9 @@ export class Judge {
 
   #own(object: Tracked, { site }: Claim): Verdict {
     const { kind, obtained } = object;
+    // A program that wraps its own object may well release it without the table.
+    const wrapping = object.origin === 'wrapped' && site === obtained;
+    if (wrapping && !kind.seenToEnd) return 'unknown-owner';
     const bySystem = this.frames.isSystem(site.stack?.[0]?.module);
     const maybeBySystem = site.stack ? bySystem : site.kind === 'addref' || site.kind === 'query';
     if (maybeBySystem && (ERROR_INTERFACES.test(kind.interface) || this.isPermanent(object))) {
@@ -88,9 +97,7 @@ export class Judge {
     if (object.factory || (bySystem && ERROR_INTERFACES.test(object.kind.interface))) {
       return 'excused';
     }
-    // The system made it inside another call, and gave it to another object of its own.
-    const internal = bySystem && this.isSystems(object) && object.obtained.within !== undefined;
-    if (within?.passed && internal) return 'kept';
+    if (within?.passed && bySystem && this.#isInternal(object)) return 'kept';
     if (within?.passed || (within?.callback && !bySystem)) return 'accused';
     if (this.isPermanent(object) || ERROR_INTERFACES.test(object.kind.interface)) return 'excused';
     const holder = this.holderOf(object, claim);

@@ -25,7 +25,10 @@ export interface OpenCall {
   destroys: Tracked | undefined;
 }
 
-export type ChangeListener = (object: Tracked, site: Site, change: number, at: LeaveEvent) => void;
+/** When a change was made, and by which call. */
+export type Moment = Pick<LeaveEvent, 'time' | 'thread'> & { id?: number };
+
+export type ChangeListener = (object: Tracked, site: Site, change: number, at: Moment) => void;
 
 const QUERY_INTERFACE = 0;
 const ADD_REF = 1;
@@ -90,7 +93,11 @@ export class Ledger {
     const name = this.sites.nameOf(call?.enter ?? unknown);
     const within = call && this.#enclosureOf(call, false);
     const site = this.sites.seen('create', name, event.interface, event.stack, within);
-    this.books.create(event, this.now, site);
+    const object = this.books.create(event, this.now, site);
+    if (event.origin !== 'wrapped') return;
+    // The program made it and has its first reference.
+    object.creations = 1;
+    this.#book(undefined, object, site, { ...event, id: event.call ?? undefined }, 1);
   }
 
   #destroy(event: DestroyEvent): void {
@@ -250,8 +257,8 @@ export class Ledger {
   #siteOf(kind: Site['kind'], call: OpenCall, leave: LeaveEvent, object: Tracked): Site {
     const { enter } = call;
     let interfaceName = enter.interface;
-    if (kind === 'query' || kind === 'handed-out') interfaceName = requestedInterface(enter);
-    else if (kind === 'create') interfaceName = object.kind.interface;
+    if (kind !== 'addref' && kind !== 'release') interfaceName = requestedInterface(enter);
+    if (kind === 'create') interfaceName ||= object.kind.interface;
     const within = call.parent && this.#enclosure(call.parent, object);
     const stack = enter.stack ?? leave.stack;
     return this.sites.seen(kind, this.sites.nameOf(enter), interfaceName, stack, within);
@@ -289,7 +296,7 @@ export class Ledger {
     };
   }
 
-  #book(scope: OpenCall | undefined, object: Tracked, site: Site, at: LeaveEvent, change: number) {
+  #book(scope: OpenCall | undefined, object: Tracked, site: Site, at: Moment, change: number) {
     const account = (scope ? scope.accounts?.get(object) : object.own) ?? new Account();
     account.add(site, 1, this.now, this.now, at.thread);
     this.#keep(scope, object, account);
@@ -298,7 +305,9 @@ export class Ledger {
   }
 
   #keep(scope: OpenCall | undefined, object: Tracked, account: Account): void {
-    const open = this.books.settle(account);
+    // With references taken unseen, a Release of the program's may be for one of those.
+    const undecided = !scope && !object.owned && (object.unseen?.net ?? 0) > 0;
+    const open = undecided ? account : this.books.settle(account);
     if (!scope) {
       object.own = open;
     } else if (open) {

@@ -73,13 +73,17 @@ export class Matcher {
     for (const site of sites) if (site.stack && isRelease(site)) frames.addRelease(site.stack);
     for (const site of sites) for (const partner of site.partners ?? []) this.#learn(site, partner);
     // Small patterns are the surest, and help with the larger.
-    for (const entries of [...patterns].sort((a, b) => a.length - b.length)) {
+    for (const pattern of [...patterns].sort((a, b) => a.length - b.length)) {
+      const entries = pattern.filter(({ site }) => !site.between);
       for (const [taken, dropped] of this.match(claimsOf(entries))) this.#learn(taken, dropped);
     }
   }
 
-  /** Lowers each claim's `left`, and gives the pairs. `interfaces` are those told apart. */
-  match(claims: Claim[], interfaces?: ReadonlySet<string>): [Site, Site][] {
+  /**
+   * Lowers each claim's `left`, and gives the pairs. `interfaces` are those that can be told apart.
+   * Only as a last resort is a Release paired with a reference taken after it.
+   */
+  match(claims: Claim[], interfaces?: ReadonlySet<string>, lastResort = false): [Site, Site][] {
     const taken = claims.filter(({ site, left }) => left > 0 && !isRelease(site));
     const dropped = claims.filter(({ site, left }) => left > 0 && isRelease(site));
     if (taken.length * dropped.length > MAX_PAIRS) return matchInOrder(taken, dropped);
@@ -98,7 +102,9 @@ export class Matcher {
       }),
     );
     candidates.sort((a, b) => b.score - a.score);
-    return candidates.flatMap(({ take, drop }) => cancel(take, drop));
+    return candidates.flatMap(({ take, drop }) =>
+      lastResort || take.first <= drop.last ? cancel(take, drop) : [],
+    );
   }
 
   /** Whether references taken at this place were ever seen to be released. */

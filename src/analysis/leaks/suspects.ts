@@ -38,7 +38,7 @@ function claimsOn(object: Tracked, open: Holding[], matcher: Matcher): Claim[] {
     matcher.match(ofHolder, kind.interfaces);
     return ofHolder;
   });
-  matcher.match(claims, kind.interfaces);
+  matcher.match(claims, kind.interfaces, true);
   return claims.filter(({ site }) => !isRelease(site));
 }
 

@@ -15,6 +15,7 @@ export interface Kind {
   /** How many were seen, and the interfaces by which they were called. */
   instances: number;
   interfaces: Set<string>;
+  seenToEnd: boolean;
 }
 
 const MAX_SUSPECTS = 6;
@@ -117,4 +118,14 @@ export class Tracked {
     while (object.mergedInto) object = object.mergedInto;
     return object;
   }
+}
+
+/** A proxy is first seen as a piece of COM's plumbing, and goes by what it was asked for as. */
+export function interfaceOf({ kind, obtained }: Tracked): string {
+  const plumbing = kind.interface === 'IUnknown' || kind.interface === 'IRpcProxyBuffer';
+  return (plumbing && obtained.interface) || kind.interface;
+}
+
+export function classOf(object: Tracked): string {
+  return object.kind.class ?? object.kind.clsid ?? interfaceOf(object);
 }
