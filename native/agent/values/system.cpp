@@ -1,6 +1,7 @@
 #include "agent/values/system.h"
 
 #include <atomic>
+#include <initializer_list>
 
 #include "agent/memory.h"
 #include "agent/services.h"
@@ -11,14 +12,15 @@ namespace {
 template <typename Function>
 class Export {
  public:
-  constexpr Export(const wchar_t* module, const char* name) : module_(module), name_(name) {}
+  constexpr explicit Export(const char* name) : name_(name) {}
 
   Function* find() {
     FARPROC address = address_.load(std::memory_order_acquire);
-    HMODULE module = nullptr;
-    // Pinned, since the address is kept.
-    if (address == nullptr &&
-        GetModuleHandleExW(GET_MODULE_HANDLE_EX_FLAG_PIN, module_, &module) != FALSE) {
+    for (const wchar_t* file : {L"combase.dll", L"oleaut32.dll"}) {
+      HMODULE module = nullptr;
+      if (address != nullptr) break;
+      // Pinned, since the address is kept.
+      if (GetModuleHandleExW(GET_MODULE_HANDLE_EX_FLAG_PIN, file, &module) == FALSE) continue;
       address = GetProcAddress(module, name_);
       address_.store(address, std::memory_order_release);
     }
@@ -26,16 +28,15 @@ class Export {
   }
 
  private:
-  const wchar_t* module_;
   const char* name_;
   std::atomic<FARPROC> address_{nullptr};
 };
 
 constinit Export<const wchar_t * WINAPI(const void*, uint32_t*)> getStringRawBuffer{
-    L"combase.dll", "WindowsGetStringRawBuffer"};
-constinit Export<HRESULT WINAPI(ULONG, IErrorInfo**)> getErrorInfo{L"combase.dll", "GetErrorInfo"};
-constinit Export<HRESULT WINAPI(ULONG, IErrorInfo*)> setErrorInfo{L"combase.dll", "SetErrorInfo"};
-constinit Export<void WINAPI(BSTR)> sysFreeString{L"oleaut32.dll", "SysFreeString"};
+    "WindowsGetStringRawBuffer"};
+constinit Export<HRESULT WINAPI(ULONG, IErrorInfo**)> getErrorInfo{"GetErrorInfo"};
+constinit Export<HRESULT WINAPI(ULONG, IErrorInfo*)> setErrorInfo{"SetErrorInfo"};
+constinit Export<void WINAPI(BSTR)> sysFreeString{"SysFreeString"};
 
 }  // namespace
 

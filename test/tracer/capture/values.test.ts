@@ -56,6 +56,18 @@ describeEachArch('values', (arch) => {
     expect(run).toMatchObject({ status: 0, stdout: plain.stdout });
   });
 
+  test('the samples in docs/values.md are in the trace', () => {
+    const page = readFileSync(packagePath('docs', 'values.md'), 'utf8');
+    const samples = [...page.matchAll(/\{"(?:\$type|member)"[^`]*\}/g)].map(([sample]) => sample);
+    const whole = samples.filter((sample) => !sample.includes('…'));
+    expect(whole.length).toBeGreaterThan(14);
+    const text = JSON.stringify(calls);
+    for (const sample of whole) {
+      if (sample.includes('"member"')) expect(one('Open')).toMatchObject(JSON.parse(sample));
+      else expect(text.includes(sample), sample).toBe(true);
+    }
+  });
+
   describe('by signature', () => {
     test('integers and floats', () => {
       expect(one('Words').args).toEqual({ a: -2, b: -(2 ** 31), c: 2 ** 32 - 1 });
@@ -325,6 +337,13 @@ describeEachArch('values', (arch) => {
       expect(handedOut).toBeUndefined();
     });
 
+    test('arguments that find no room are marked, and their objects still followed', () => {
+      const { args, passed } = one('TooMuch');
+      expect(args[0]).toBe('m'.repeat(500));
+      expect(args.at(-1)).toEqual({ $type: 'cut' });
+      expect(passed.map(destroyed)).toEqual([true]);
+    });
+
     test('objects of one class give one DISPID different names', () => {
       expect(one('Save').object).not.toBe(one('Quit').object);
       expect(one('#77').args).toEqual([]);
@@ -421,6 +440,13 @@ describeArch('x64', 'settings', (arch) => {
       wide: { $type: 'cut', start: 'ż' },
       narrow: 'café',
     });
+  });
+
+  test('past the limit on names, a member shows its DISPID', async () => {
+    const { events } = await trace(fixture('values/values.exe', arch), ['names'], {
+      flags: ['--failed'],
+    });
+    expect(events.findLast(({ method }) => method === 'Invoke').member).toBe('#4');
   });
 
   test('a VBScript job reads as it was written', async () => {
