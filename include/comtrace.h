@@ -21,8 +21,8 @@ static __inline ULONGLONG comtrace_trace_class(void* pointer, const GUID* iid, c
   typedef ULONGLONG(WINAPI * Wrap)(void*, const GUID*, const GUID*, BOOL);
   const DWORD lastError = GetLastError();
   /* The agent is only looked for, never loaded, and once loaded it stays. */
-  HMODULE agent = GetModuleHandleW(sizeof(void*) == 8 ? L"comtrace-agent-x64.dll"
-                                                      : L"comtrace-agent-x86.dll");
+  HMODULE agent =
+      GetModuleHandleW(sizeof(void*) == 8 ? L"comtrace-agent-x64.dll" : L"comtrace-agent-x86.dll");
   Wrap wrap = agent ? (Wrap)(void (*)(void))GetProcAddress(agent, "comtrace_wrap") : NULL;
   const ULONGLONG id = wrap && pointer && iid ? wrap(pointer, iid, clsid, FALSE) : 0;
   SetLastError(lastError);

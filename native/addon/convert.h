@@ -22,8 +22,8 @@ inline void require(bool succeeded, const char* call) {
 
 // An Error with the code ERR_WINDOWS, and `call` and `win32` for the caller to explain it by.
 inline Napi::Error toError(Napi::Env env, const WindowsFailure& failure) {
-  Napi::Error error = Napi::Error::New(env, std::string(failure.call) + " failed with error " +
-                                                std::to_string(failure.error));
+  Napi::Error error = Napi::Error::New(
+      env, std::string(failure.call) + " failed with error " + std::to_string(failure.error));
   error.Set("code", "ERR_WINDOWS");
   error.Set("call", failure.call);
   error.Set("win32", static_cast<double>(failure.error));

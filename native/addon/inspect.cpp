@@ -149,23 +149,58 @@ Napi::Value listProcesses(const Napi::CallbackInfo& info) {
   return list;
 }
 
-Napi::Value listModules(const Napi::CallbackInfo& info) {
+struct Module {
+  HMODULE base;
+  // Empty if it is yet to be asked for.
+  std::wstring path;
+};
+
+// One walk of the loader's list, where asking for each path walks it once a module.
+std::vector<Module> modulesBySnapshot(HANDLE process) {
+  std::vector<Module> modules;
+  const OwnedHandle snapshot(CreateToolhelp32Snapshot(TH32CS_SNAPMODULE, GetProcessId(process)));
+  if (snapshot.get() == INVALID_HANDLE_VALUE) return modules;
+  MODULEENTRY32W entry{};
+  entry.dwSize = sizeof(entry);
+  for (BOOL more = Module32FirstW(snapshot.get(), &entry); more != FALSE;
+       more = Module32NextW(snapshot.get(), &entry)) {
+    const bool cut = lstrlenW(entry.szExePath) >= MAX_PATH - 1;
+    modules.push_back({entry.hModule, cut ? L"" : entry.szExePath});
+  }
+  return modules;
+}
+
+std::vector<Module> modulesByEnumeration(HANDLE process) {
   constexpr size_t kMaxModules = 8192;
-  HANDLE process = toPointer(info[0]);
-  std::vector<HMODULE> modules(kMaxModules);
+  std::vector<HMODULE> bases(kMaxModules);
   DWORD bytes = 0;
-  require(EnumProcessModulesEx(process, modules.data(), kMaxModules * sizeof(HMODULE), &bytes,
+  require(EnumProcessModulesEx(process, bases.data(), kMaxModules * sizeof(HMODULE), &bytes,
                                LIST_MODULES_ALL) != FALSE,
           "EnumProcessModules");
-  if (bytes / sizeof(HMODULE) < kMaxModules) modules.resize(bytes / sizeof(HMODULE));
+  std::vector<Module> modules;
+  for (size_t i = 0; i < bytes / sizeof(HMODULE) && i < kMaxModules; ++i) {
+    modules.push_back({bases[i], L""});
+  }
+  return modules;
+}
+
+Napi::Value listModules(const Napi::CallbackInfo& info) {
+  HANDLE process = toPointer(info[0]);
+  // Under Wine a snapshot lacks a 32-bit process's modules. It also fails while the list changes.
+  std::vector<Module> modules;
+  if (machineOf(process) != IMAGE_FILE_MACHINE_I386) modules = modulesBySnapshot(process);
+  if (modules.empty()) modules = modulesByEnumeration(process);
+
   const Napi::Array list = Napi::Array::New(info.Env());
-  std::wstring path(kLongestPath, L'\0');
-  for (HMODULE module : modules) {
-    const DWORD length = GetModuleFileNameExW(process, module, path.data(), kLongestPath);
-    if (length == 0) continue;
+  std::wstring buffer(kLongestPath, L'\0');
+  for (auto& [base, path] : modules) {
+    if (path.empty()) {
+      path.assign(buffer.data(), GetModuleFileNameExW(process, base, buffer.data(), kLongestPath));
+    }
+    if (path.empty()) continue;
     const Napi::Object row = Napi::Object::New(info.Env());
-    row.Set("base", fromPointer(info.Env(), module));
-    row.Set("path", fromWide(info.Env(), {path.data(), length}));
+    row.Set("base", fromPointer(info.Env(), base));
+    row.Set("path", fromWide(info.Env(), path));
     list.Set(list.Length(), row);
   }
   return list;

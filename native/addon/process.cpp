@@ -163,9 +163,10 @@ Napi::Value freeMemory(const Napi::CallbackInfo& info) {
 Napi::Value startThread(const Napi::CallbackInfo& info) {
   // The program's own default may be too small for the loader and the agent.
   constexpr SIZE_T kStackBytes = 0x100000;
-  HANDLE thread = CreateRemoteThread(toPointer(info[0]), nullptr, kStackBytes,
-                                     reinterpret_cast<LPTHREAD_START_ROUTINE>(toPointer(info[1])),
-                                     toPointer(info[2]), STACK_SIZE_PARAM_IS_A_RESERVATION, nullptr);
+  HANDLE thread =
+      CreateRemoteThread(toPointer(info[0]), nullptr, kStackBytes,
+                         reinterpret_cast<LPTHREAD_START_ROUTINE>(toPointer(info[1])),
+                         toPointer(info[2]), STACK_SIZE_PARAM_IS_A_RESERVATION, nullptr);
   require(thread != nullptr, "CreateRemoteThread");
   return fromPointer(info.Env(), thread);
 }

@@ -25,10 +25,10 @@ OwnedHandle adopt(HANDLE handle, const char* call, bool& existed) {
 OwnedHandle createMapping(SECURITY_ATTRIBUTES& security, const std::wstring& name, uint64_t bytes,
                           DWORD flags, bool& existed) {
   SetLastError(ERROR_SUCCESS);
-  return adopt(CreateFileMappingW(INVALID_HANDLE_VALUE, &security, PAGE_READWRITE | flags,
-                                  static_cast<DWORD>(bytes >> 32), static_cast<DWORD>(bytes),
-                                  name.c_str()),
-               "CreateFileMapping", existed);
+  return adopt(
+      CreateFileMappingW(INVALID_HANDLE_VALUE, &security, PAGE_READWRITE | flags,
+                         static_cast<DWORD>(bytes >> 32), static_cast<DWORD>(bytes), name.c_str()),
+      "CreateFileMapping", existed);
 }
 
 MappedView mapView(HANDLE mapping, uint64_t bytes) {

@@ -47,7 +47,8 @@ void forEachType(const std::wstring& path, Visit visit) {
     for (UINT index = 0; index < library->GetTypeInfoCount(); ++index) {
       ITypeInfo* type = nullptr;
       TYPEATTR* attributes = nullptr;
-      if (SUCCEEDED(library->GetTypeInfo(index, &type)) && SUCCEEDED(type->GetTypeAttr(&attributes))) {
+      if (SUCCEEDED(library->GetTypeInfo(index, &type)) &&
+          SUCCEEDED(type->GetTypeAttr(&attributes))) {
         visit(*attributes);
       }
     }
@@ -64,7 +65,8 @@ bool isInWindowsFolder(const std::wstring& path) {
 
 std::vector<ModuleClass> classesOf(const std::vector<std::wstring>& paths) {
   std::multimap<std::wstring, size_t> byName;
-  for (size_t index = 0; index < paths.size(); ++index) byName.emplace(fileNameOf(paths[index]), index);
+  for (size_t index = 0; index < paths.size(); ++index)
+    byName.emplace(fileNameOf(paths[index]), index);
   // Every .NET class is registered to this one, and has its tables on the heap.
   byName.erase(L"mscoree.dll");
 
@@ -91,15 +93,17 @@ std::vector<ModuleClass> classesOf(const std::vector<std::wstring>& paths) {
       if (type.typekind == TKIND_COCLASS) add(index, type.guid);
     });
   }
-  std::ranges::stable_partition(
-      classes, [&paths](const ModuleClass& each) { return !isInWindowsFolder(paths[each.module]); });
+  std::ranges::stable_partition(classes, [&paths](const ModuleClass& each) {
+    return !isInWindowsFolder(paths[each.module]);
+  });
   return classes;
 }
 
 std::vector<IID> interfacesOf(const std::wstring& path) {
   std::vector<IID> iids;
   forEachType(path, [&iids](const TYPEATTR& type) {
-    if (type.typekind == TKIND_INTERFACE || type.typekind == TKIND_DISPATCH) iids.push_back(type.guid);
+    if (type.typekind == TKIND_INTERFACE || type.typekind == TKIND_DISPATCH)
+      iids.push_back(type.guid);
   });
   return iids;
 }

@@ -132,9 +132,12 @@ void surveyStorages(Surveyor& surveyor) {
       return StgCreateDocfileOnILockBytes(bytes, kMode | transaction, 0, out);
     });
     if (storage == nullptr) continue;
-    surveyed<IStream>(surveyor, [&](auto out) { return storage->CreateStream(L"a", kMode, 0, 0, out); });
-    surveyed<IStorage>(surveyor, [&](auto out) { return storage->CreateStorage(L"b", kMode, 0, 0, out); });
-    surveyed<IEnumSTATSTG>(surveyor, [&](auto out) { return storage->EnumElements(0, nullptr, 0, out); });
+    surveyed<IStream>(surveyor,
+                      [&](auto out) { return storage->CreateStream(L"a", kMode, 0, 0, out); });
+    surveyed<IStorage>(surveyor,
+                       [&](auto out) { return storage->CreateStorage(L"b", kMode, 0, 0, out); });
+    surveyed<IEnumSTATSTG>(surveyor,
+                           [&](auto out) { return storage->EnumElements(0, nullptr, 0, out); });
     auto* sets = as<IPropertySetStorage>(storage, IID_IPropertySetStorage);
     if (sets == nullptr) continue;
     surveyed<IPropertyStorage>(surveyor, [&](auto out) {
@@ -146,12 +149,15 @@ void surveyStorages(Surveyor& surveyor) {
 void surveyMonikers(Surveyor& surveyor) {
   auto* context = surveyed<IBindCtx>(surveyor, [](auto out) { return CreateBindCtx(0, out); });
   auto* file = surveyed<IMoniker>(surveyor, [](auto out) { return CreateFileMoniker(L"a", out); });
-  auto* item = surveyed<IMoniker>(surveyor, [](auto out) { return CreateItemMoniker(L"!", L"b", out); });
+  auto* item =
+      surveyed<IMoniker>(surveyor, [](auto out) { return CreateItemMoniker(L"!", L"b", out); });
   surveyed<IMoniker>(surveyor, CreateAntiMoniker);
   surveyed<IMoniker>(surveyor, [](auto out) { return CreateClassMoniker(IID_IUnknown, out); });
   surveyed<IMoniker>(surveyor, [&](auto out) { return CreatePointerMoniker(context, out); });
-  auto* both = surveyed<IMoniker>(surveyor, [&](auto out) { return CreateGenericComposite(file, item, out); });
-  if (both != nullptr) surveyed<IEnumMoniker>(surveyor, [&](auto out) { return both->Enum(TRUE, out); });
+  auto* both = surveyed<IMoniker>(
+      surveyor, [&](auto out) { return CreateGenericComposite(file, item, out); });
+  if (both != nullptr)
+    surveyed<IEnumMoniker>(surveyor, [&](auto out) { return both->Enum(TRUE, out); });
 }
 
 }  // namespace

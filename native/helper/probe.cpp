@@ -77,7 +77,8 @@ IUnknown* surveyClass(Surveyor& surveyor, const std::wstring& path, const CLSID&
   }
   surveyor.survey(static_cast<IClassFactory*>(factory));
   void* object = nullptr;
-  if (FAILED(static_cast<IClassFactory*>(factory)->CreateInstance(nullptr, IID_IUnknown, &object))) {
+  if (FAILED(
+          static_cast<IClassFactory*>(factory)->CreateInstance(nullptr, IID_IUnknown, &object))) {
     return nullptr;
   }
   surveyor.survey(static_cast<IUnknown*>(object), clsid, module);

@@ -9,10 +9,8 @@ namespace comtrace {
 // and each IID to query for. It works in numbered steps from `firstStep`, so that another run can
 // go on after a step that crashed or hung, and reports:
 //
-//   steps CLSID...                        the class of each step, all zeros for the system's objects
-//   step NUMBER
-//   table MODULE BUILD OFFSET IID CLSID
-//   done
+//   steps CLSID...                        the class of each step, all zeros for the system's
+//   objects step NUMBER table MODULE BUILD OFFSET IID CLSID done
 [[noreturn]] void probe(size_t firstStep);
 
 }  // namespace comtrace

@@ -1,5 +1,4 @@
 /** The ways of putting the agent in a process, and of calling it there. */
-import { win32 } from 'node:path';
 import { ComtraceError } from '../errors.js';
 import { Control, ControlResult, SettingFlag } from '../protocol/shared-memory.js';
 import { agentName, agentPath, runHelperSync } from './helper.js';
@@ -77,10 +76,8 @@ abstract class RemoteLink {
   }
 
   protected findExport(moduleName: string, name: string): number | undefined {
-    const module = native()
-      .listModules(this.target.handle)
-      .find(({ path }) => win32.basename(path).toLowerCase() === moduleName);
-    return module && findExport(this.target.read, module.base, name);
+    const base = this.target.baseOf(moduleName);
+    return base === undefined ? undefined : findExport(this.target.read, base, name);
   }
 }
 

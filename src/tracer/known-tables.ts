@@ -63,9 +63,10 @@ export async function findKnownTables(
   const { pointerSize } = target;
   // That mode patches no slots, so it has no use for tables.
   const before = settings.options.mode === 'object' ? [] : await modulesOf(target);
-  const probed = probing && before.length > 0
-    ? await (await import('./probe.js')).probe(before, pointerSize, settings)
-    : undefined;
+  const probed =
+    probing && before.length > 0
+      ? await (await import('./probe.js')).probe(before, pointerSize, settings)
+      : undefined;
   const tables: KnownTable[] = [];
   const classes = new Set<string>();
   // A probe takes a while, in which modules come and go.

@@ -67,6 +67,7 @@ export class Target {
   readonly handle: number;
   readonly facts: ProcessFacts;
   #exitCode: number | undefined;
+  #listed: { base: number; path: string }[] = [];
   #closed = false;
 
   /** Takes over the handle. */
@@ -115,14 +116,18 @@ export class Target {
 
   /** Those of its own bitness: a 32-bit process also has the 64-bit ones that carry it. */
   modules(): TargetModule[] {
-    return native()
-      .listModules(this.handle)
-      .flatMap(({ base, path }) => {
-        const header = readImageHeader(this.read, base);
-        if (header?.pointerSize !== this.pointerSize) return [];
-        const { size, timestamp, checksum } = header;
-        return [{ base, path, size, timestamp, checksum }];
-      });
+    return this.#list().flatMap(({ base, path }) => {
+      const header = readImageHeader(this.read, base);
+      if (header?.pointerSize !== this.pointerSize) return [];
+      const { size, timestamp, checksum } = header;
+      return [{ base, path, size, timestamp, checksum }];
+    });
+  }
+
+  /** Of a module that never unloads, by its lower-case file name. */
+  baseOf(name: string): number | undefined {
+    const isIt = ({ path }: { path: string }) => win32.basename(path).toLowerCase() === name;
+    return (this.#listed.find(isIt) ?? this.#list().find(isIt))?.base;
   }
 
   /** Runs a function on a new thread, and gives its result, or undefined if it is late. */
@@ -140,5 +145,10 @@ export class Target {
     this.#closed = true;
     handles.unregister(this);
     native().closeHandle(this.handle);
+  }
+
+  #list() {
+    this.#listed = native().listModules(this.handle);
+    return this.#listed;
   }
 }

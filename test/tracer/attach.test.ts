@@ -133,7 +133,10 @@ describeArch('x64', 'the command', (arch) => {
       expect(events.at(-1)).toMatchObject({ type: 'end', reason: 'detach' });
     } finally {
       const { status, stdout } = await target.finish('call\n');
-      expect({ status, calls: stdout.match(/called 0+\n/g)?.length }).toEqual({ status: 0, calls: 2 });
+      expect({ status, calls: stdout.match(/called 0+\n/g)?.length }).toEqual({
+        status: 0,
+        calls: 2,
+      });
     }
   });
 });

@@ -10,7 +10,9 @@ describe('traceSelf', () => {
   });
 
   test("traces another addon's calls", () => {
-    const methods = ofType(seen.otherAddon.events, 'enter').filter((event) => event.depth === 0).map((event) => event.method);
+    const methods = ofType(seen.otherAddon.events, 'enter')
+      .filter((event) => event.depth === 0)
+      .map((event) => event.method);
     expect(methods).toEqual(['CreateStreamOnHGlobal', 'Write', 'Release']);
   });
 

@@ -20,7 +20,9 @@ async function ps({ format, com }: PsOptions): Promise<void> {
   if (await ranUnderWine()) return;
   const { listProcesses } = await import('../../tracer/processes.js');
   const { formatTable } = await import('../../output/text-table.js');
-  const listed = listProcesses().filter((entry) => entry.pid !== process.pid && (!com || entry.com));
+  const listed = listProcesses().filter(
+    (entry) => entry.pid !== process.pid && (!com || entry.com),
+  );
   if (format === 'json') {
     for (const entry of listed) stdout.json(entry);
     return;

@@ -32,7 +32,10 @@ await runCases({
   remembered: () => traceOneCall({ probe: false }),
 
   async hookedLater() {
-    const tracer = await attach(basename(paths.program).toUpperCase(), { probe: false, include: ['IDispatch'] });
+    const tracer = await attach(basename(paths.program).toUpperCase(), {
+      probe: false,
+      include: ['IDispatch'],
+    });
     const seen = [];
     await tracer.before('ISequentialStream::Write', (call) => void seen.push(call.args.cb)).ready;
     const second = await outcome(() => attach(target.pid, { probe: false }));

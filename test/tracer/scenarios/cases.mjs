@@ -12,7 +12,9 @@ export async function runCases(cases) {
     console.error(`${Math.round(performance.now())} ms: ${name}`);
     results[name] = await outcome(run);
   }
-  console.log(JSON.stringify(results, (_, value) => (typeof value === 'bigint' ? `${value}` : value)));
+  console.log(
+    JSON.stringify(results, (_, value) => (typeof value === 'bigint' ? `${value}` : value)),
+  );
 }
 
 export async function outcome(run) {

@@ -142,7 +142,9 @@ const once = {
     };
     const errors = {};
     for (const [name, attempt] of Object.entries(attempts)) errors[name] = await outcome(attempt);
-    const left = listProcesses().filter((entry) => entry.parentPid === process.pid && entry.com !== null);
+    const left = listProcesses().filter(
+      (entry) => entry.parentPid === process.pid && entry.com !== null,
+    );
     return { errors, kept: readFileSync(kept, 'utf8'), left: left.map((entry) => entry.name) };
   },
 };

@@ -77,7 +77,11 @@ await runCases({
       tracer.before('IStream::Write', (call) => call.return('E_FAIL'), { timeout: 200 });
       return Number(act('write-and-join', stream));
     });
-    return { written: result, writes: writesIn(events), warnings: events.filter((event) => event.type === 'warning') };
+    return {
+      written: result,
+      writes: writesIn(events),
+      warnings: events.filter((event) => event.type === 'warning'),
+    };
   },
 
   fullRingHere: () => countWrites('write'),
