@@ -24,7 +24,13 @@ function copy(value: unknown): unknown {
   if (value instanceof Uint8Array) return Buffer.from(value);
   if (Array.isArray(value)) return value.map(copy);
   if (!isRecord(value)) return value;
-  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copy(item)]));
+  const copied = { ...value };
+  for (const key of Object.keys(copied)) copied[key] = copy(copied[key]);
+  return copied;
+}
+
+function same(one: unknown, other: unknown): boolean {
+  return typeof one === 'object' ? isDeepStrictEqual(one, other) : Object.is(one, other);
 }
 
 const MAX_DESCRIBED = 1024;
@@ -124,8 +130,7 @@ export class Turn {
     const base = this.#base(side);
     let changed: Record<string, unknown> | undefined;
     for (const key of Object.keys(values)) {
-      if (key in base && (values[key] === base[key] || isDeepStrictEqual(values[key], base[key])))
-        continue;
+      if (key in base && same(values[key], base[key])) continue;
       changed ??= {};
       changed[key] = copy(values[key]);
     }
@@ -161,7 +166,8 @@ export class Turn {
 
   #check(side: Side, name: string, value: unknown): void {
     if (side === 'args' && this.question.returned) tooLateForArguments();
-    if (isDeepStrictEqual(this.#base(side)[name], value) && name in this.#base(side)) return;
+    const base = this.#base(side);
+    if (name in base && same(base[name], value)) return;
     // Sizes are checked at the end, since a buffer and its count are set one after the other.
     encodeChanges(this.question, { ...NO_CHANGES, [side]: { [name]: value } }, false);
   }

@@ -1,6 +1,8 @@
 /** Node's module hooks for a `--hooks` file and what it imports. They run on a thread of their own. */
+import { isUtf8 } from 'node:buffer';
 import { readFile } from 'node:fs/promises';
 import type { LoadHook, ResolveHook } from 'node:module';
+import { basename } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { packagePath } from '../../package-root.js';
 
@@ -31,15 +33,14 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
   }
 };
 
-/** Notepad and PowerShell save UTF-16 and Windows-1252, which Node would misread. */
-function decodeSource(bytes: Buffer): string {
+/** Notepad and PowerShell save UTF-16, which Node would misread. A code page cannot be told. */
+function decodeSource(bytes: Buffer, path: string): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
-  try {
-    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder('windows-1252').decode(bytes, { stream: true });
-  }
+  const text = new TextDecoder().decode(bytes);
+  if (isUtf8(bytes)) return text;
+  const line = text.slice(0, text.indexOf('\ufffd')).split('\n').length;
+  throw new Error(`line ${line} of ${basename(path)} is not UTF-8; save the file as UTF-8`);
 }
 
 async function stripTypes(source: string, filePath: string): Promise<string> {
@@ -56,7 +57,7 @@ export const load: LoadHook = async (url, context, next) => {
     return next(url, context);
   }
   const path = fileURLToPath(url);
-  const text = decodeSource(await readFile(path));
+  const text = decodeSource(await readFile(path), path);
   const source = isTypeScript ? await stripTypes(text, path) : text;
   return { format: 'module', source, shortCircuit: true };
 };

@@ -28,7 +28,7 @@ export function checkEditSize(bytes: number): void {
 }
 
 export function uint32(value: number): Buffer {
-  const bytes = Buffer.alloc(4);
+  const bytes = Buffer.allocUnsafe(4);
   bytes.writeUInt32LE(value);
   return bytes;
 }
@@ -49,7 +49,8 @@ export class Image {
 
   constructor(size: number) {
     checkEditSize(size);
-    this.bytes = Buffer.alloc(size);
+    // From Node's pool, which is several times faster than Buffer.alloc.
+    this.bytes = Buffer.allocUnsafe(size).fill(0);
   }
 
   static of(bytes: Uint8Array): Image {
@@ -99,7 +100,7 @@ export class Image {
   }
 
   encode(): Uint8Array[] {
-    return [...blob(this.bytes), uint32(this.#resources.length), ...this.#resources.flat()];
+    return blob(this.bytes).concat([uint32(this.#resources.length)], ...this.#resources);
   }
 
   #allocate(offset: number, resource: number, content: Uint8Array[]): void {

@@ -86,7 +86,7 @@ export class ParameterEdits {
       this.#checkCapacity(parameter);
       this.#checkLength(parameter);
     }
-    return this.#edits.flat();
+    return ([] as Uint8Array[]).concat(...this.#edits);
   }
 
   #find(side: 'args' | 'out', name: string): Placed {

@@ -23,7 +23,15 @@ function lends(method: Method, { typeName }: Parameter, type: Type): boolean {
   return shapeless || LENDING_METHODS.test(method.name) || LENT_TYPES.test(typeName);
 }
 
-export function parametersOf({ method, capture }: Site): Placed[] {
+const placed = new WeakMap<Site, Placed[]>();
+
+export function parametersOf(site: Site): Placed[] {
+  const parameters = placed.get(site) ?? placeParameters(site);
+  placed.set(site, parameters);
+  return parameters;
+}
+
+function placeParameters({ method, capture }: Site): Placed[] {
   return (method?.params ?? []).flatMap((parameter, index) => {
     const place = capture.parameters[index];
     if (!method || !place) return [];

@@ -46,6 +46,24 @@ describe('hooks on a launched program', () => {
     expect(results(lines)).toEqual(['a', 'a', '3', '80004005', '80004005', '6']);
   });
 
+  test('hold up the calling thread alone, and keep the calls of threads apart', async () => {
+    const lines = await linesOf(`
+      const tracer = await start('threads');
+      let first, letGo, others = 0, mixed = 0;
+      const held = new Promise((resolve) => { letGo = resolve; });
+      tracer.around('ISequentialStream::Write', async (call, proceed) => {
+        const { thread } = call;
+        first ??= thread;
+        if (thread === first) await held;
+        await proceed();
+        if (call.thread !== thread) mixed++;
+        if (thread !== first && ++others === 1500) letGo();
+      }, { timeout: ${60_000 * slowness} });
+      await tracer.wait();
+      console.log(others, mixed);`);
+    expect(lines).toEqual(['0 writes failed', '1500 0']);
+  });
+
   describe('that fail', () => {
     let lines: string[];
     beforeAll(async () => {

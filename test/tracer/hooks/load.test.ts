@@ -43,15 +43,20 @@ describe('--hooks', () => {
 
   test.each([
     ['a.ts', 'export default (tracer: => {};', /SyntaxError.*\(1:\d+\)/],
+    ['a.mjs', Buffer.from('\n// caf\xe9', 'latin1'), /line 2 of a\.mjs is not UTF-8/],
+    ['a.mjs', '\nexport default (;', /SyntaxError.*\(2:\d+\)/],
     ['a.mjs', 'export const hooks = () => {};', /default export must be a function/],
     ['a.mjs', "export default (tracer) => tracer.before('A:B', () => {});", /bad pattern "A:B"/],
-  ])('refuses %s with %s in one line, before the program runs', async (name, source, reason) => {
-    const { status, stdout, stderr } = await runWith(fileWith(name, source));
-    expect(stderr).toMatch(reason);
-    expect({ status, stdout, lines: stderr.trimEnd().split('\n').length }).toEqual({
-      status: 2,
-      stdout: '',
-      lines: 1,
-    });
-  });
+  ])(
+    'refuses bad file number %# in one line, before the program runs',
+    async (name, source, reason) => {
+      const { status, stdout, stderr } = await runWith(fileWith(name, source));
+      expect(stderr).toMatch(reason);
+      expect({ status, stdout, lines: stderr.trimEnd().split('\n').length }).toEqual({
+        status: 2,
+        stdout: '',
+        lines: 1,
+      });
+    },
+  );
 });
