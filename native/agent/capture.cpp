@@ -13,10 +13,6 @@ namespace {
 
 using records::Contents;
 
-bool isUnknownRole(Role role) {
-  return role == Role::QueryInterface || role == Role::AddRef || role == Role::Release;
-}
-
 bool failed(const Call& call) {
   const ResultKind kind = call.plan->result;
   return (kind == ResultKind::Hresult || kind == ResultKind::Guessed) && FAILED(call.hresult());
@@ -113,11 +109,8 @@ void enter(Call& call) {
   const Contents contents = captureValues(call, Flow::In, selected);
   if (selected) {
     const bool deferred = setting(SettingFlag::FailedOnly);
-    const bool afterEnd = call.pointer != nullptr && !objects::isLive(call.pointer);
-    const bool traceable = isUnknownRole(plan.role) || contents.objectCount != 0 || afterEnd;
-    if (!deferred && traceable && follow::stackOf(call) != 0) {
-      call.enterFlags |= bits(EnterFlag::Stack);
-    }
+    // Any call may take a reference inline, or break a rule.
+    if (!deferred && follow::stackOf(call) != 0) call.enterFlags |= bits(EnterFlag::Stack);
     call.enterTicks = __rdtsc();
     if (!deferred) {
       if (records::enter(call, contents, call.enterTicks)) call.disposition = Disposition::Recorded;

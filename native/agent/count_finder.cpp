@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <bit>
 
+#include "agent/frame.h"
 #include "agent/memory.h"
+#include "agent/modules.h"
 
 namespace comtrace {
 namespace {
@@ -28,7 +30,17 @@ uint32_t wordsWhere(const void* object, Test test) {
 }  // namespace
 
 uint32_t CountFinder::wordsEqualTo(const void* object, uint32_t value) {
-  return wordsWhere(object, [value](int32_t word) { return static_cast<uint32_t>(word) == value; });
+  uint32_t found =
+      wordsWhere(object, [value](int32_t word) { return static_cast<uint32_t>(word) == value; });
+  // The upper half of a 64-bit pointer is often a small number.
+  for (uint32_t i = 1; kIs64Bit && i < kWords; i += 2) {
+    const void* whole = nullptr;
+    if ((found >> i & 1) != 0 && read(static_cast<const int32_t*>(object) + i - 1, whole) &&
+        modules::contain(whole)) {
+      found &= ~(1U << i);
+    }
+  }
+  return found;
 }
 
 void CountFinder::reset() {
@@ -46,7 +58,9 @@ void CountFinder::learn(uint32_t words, uint32_t count) {
 bool CountFinder::sure() const { return sawItChange_ && std::has_single_bit(candidates_.load()); }
 
 bool CountFinder::countIsOne(const void* object) const {
-  return sure() && (wordsEqualTo(object, 1) & candidates_) != 0;
+  int32_t count = 0;
+  const auto* words = static_cast<const int32_t*>(object);
+  return sure() && read(words + std::countr_zero(candidates_.load()), count) && count == 1;
 }
 
 bool CountFinder::countIsSpent(const void* object) const {

@@ -193,7 +193,8 @@ COMTRACE_INLINE bool enter(Thread& thread, Registers& registers, uintptr_t* word
     registers.floatResult = plan.result == ResultKind::Float ? kFloatInStack : 0;
 
   if (plain && objects::isLive(call.pointer) && !call.pointer->proxy &&
-      !setting(SettingFlag::FailedOnly) && thread.stream.hasRoom(kPlainRoom)) [[likely]] {
+      !hasAny(shared->settings, SettingFlag::FailedOnly, SettingFlag::Stacks) &&
+      thread.stream.hasRoom(kPlainRoom)) [[likely]] {
     enterPlain(call, thread.stream);
     return true;
   }
