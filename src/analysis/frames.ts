@@ -7,6 +7,8 @@ const LIBRARY_SCOPE = /^(?:std|__gnu_cxx|ATL|wil|winrt|Microsoft::WRL|_com_util)
 const LIBRARY_FILE =
   /[\\/](?:include[\\/]c\+\+|mingw[^\\/]*[\\/]include|atlmfc|windows kits|vc[\\/]tools)[\\/]/i;
 const HEADER = /\.(?:h|hh|hpp|hxx|inl)$/i;
+/** The inline functions by which C calls a method, such as IStream_Write. */
+const C_METHOD = /^I[A-Z][A-Za-z\d]*_\w+$/;
 const POINTER_CLASS = /ptr|pointer|^_?(?:C|CCom|Com|Auto|Scoped|Smart)?(?:Ref|Variant)(?:_t)?$/i;
 const FORWARDER = /^(?:I\w+_|Safe_?|Internal|Atl)?(?:AddRef|QueryInterface|Release)$|PtrAssign$/i;
 
@@ -100,6 +102,7 @@ export class FrameClassifier {
     if (frame.function === undefined) return false;
     if (LIBRARY_SCOPE.test(frame.function) || LIBRARY_FILE.test(frame.file ?? '')) return true;
     const { scope, member, inTemplate } = this.nameOf(frame);
+    if (C_METHOD.test(member) && HEADER.test(frame.file ?? '')) return true;
     if (inTemplate || FORWARDER.test(member)) return true;
     if (scope !== '' && POINTER_CLASS.test(className(scope))) return true;
     // Wine names an inlined function from a PDB without its class.
@@ -107,16 +110,19 @@ export class FrameClassifier {
     return this.#releasingClasses.has(owner);
   }
 
-  /** The first frame from `start` that is the user's own, or failing that `start`. */
+  /** The first frame from `start` that is the user's own, or failing that the nearest to it. */
   userFrame(stack: Stack, start = 0): number {
-    let fallback: number | undefined;
+    let usersWrapper: number | undefined;
+    let systems: number | undefined;
     for (let index = start; index < stack.length; index++) {
-      const frame = stack[index];
-      if (!frame || this.isSystem(frame.module)) continue;
-      if (!this.isWrapper(frame) && !this.#isHeaderHelper(frame, stack[index + 1])) return index;
-      fallback ??= index;
+      const frame = stack[index] as StackFrame;
+      const wraps = this.isWrapper(frame) || this.#isHeaderHelper(frame, stack[index + 1]);
+      const own = !this.isSystem(frame.module);
+      if (own && !wraps) return index;
+      if (own) usersWrapper ??= index;
+      else if (!wraps) systems ??= index;
     }
-    return fallback ?? start;
+    return usersWrapper ?? systems ?? start;
   }
 
   /** With its class unknown, a function inlined from a header is taken for a smart pointer's. */

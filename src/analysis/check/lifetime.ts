@@ -77,6 +77,10 @@ export class LifetimeRule implements Rule {
     const grave = this.#graves.get(enter.object) ?? this.#olderGraves.get(enter.object);
     // One breach is enough for all that the dead object does to itself.
     if (!grave || call.parent?.enter.object === enter.object) return;
+    // Some of the system's objects, such as an ITypeInfo, are kept at a count of 0 and used again.
+    const { frames } = this.context;
+    const bySystem = enter.stack ? frames.isSystem(enter.stack[0]?.module) : !!call.parent;
+    if (bySystem && frames.isSystem(grave.kind.module) && enter.slot !== RELEASE) return;
     const breach =
       enter.slot === RELEASE
         ? breachOf('over-release', 'released after its final Release', call, leave)

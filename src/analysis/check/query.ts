@@ -79,7 +79,7 @@ export class QueryRule implements Rule {
 
   #query(call: OpenCall, leave: LeaveEvent, object: Tracked): void {
     const result = ownResult(leave);
-    if (result === undefined) return;
+    if (result === undefined || this.context.frames.isSystem(object.kind.module)) return;
     const wanted = requestedInterface(call.enter);
     const pointer = leave.out.ppvObject;
     const report = (rule: Breach['rule'], message: string) =>

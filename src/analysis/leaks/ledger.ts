@@ -102,7 +102,8 @@ export class Ledger {
 
   #destroy(event: DestroyEvent): void {
     const object = this.books.objects.get(event.object);
-    if (!object) return;
+    // What is held when its module unloads was never released, so it stays on the books.
+    if (!object || event.reason === 'module-unloaded') return;
     let release: OpenCall | undefined;
     let call = event.call === null ? undefined : this.open.get(event.call);
     for (; call?.enter.slot === RELEASE && call.target?.current === object; call = call.parent) {
@@ -113,8 +114,10 @@ export class Ledger {
   }
 
   #enter(enter: EnterEvent): void {
-    const target = this.books.objects.get(enter.object);
     const parent = enter.parent === null ? undefined : this.open.get(enter.parent);
+    // An object's Invoke often goes through its type information, which keeps nothing itself.
+    const relays = enter.method === 'Invoke' && enter.interface.startsWith('ITypeInfo');
+    const target = relays && parent ? parent.target : this.books.objects.get(enter.object);
     const startedAt = this.now;
     this.open.set(enter.id, {
       enter,
@@ -124,7 +127,7 @@ export class Ledger {
       accounts: undefined,
       destroys: undefined,
     });
-    if (!target) return;
+    if (!target || relays) return;
     if (target.kind.interface !== enter.interface) target.kind.interfaces.add(enter.interface);
     if (enter.slot === ADD_REF || enter.slot === RELEASE) {
       target.contended ||= target.counting > 0 && target.countingThread !== enter.thread;
