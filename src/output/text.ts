@@ -64,6 +64,11 @@ function describeEnd({ pid, reason, exitCode, exception }: EndEvent): string {
   return `--- pid ${pid} ${outcomes[reason]} ---`;
 }
 
+/** Every enter may have a stack, but only those of creations and reference changes earn the room. */
+function stackToShow({ slot, stack }: EnterEvent): Stack | undefined {
+  return slot < IUNKNOWN_SLOTS ? stack : undefined;
+}
+
 export class TextFormatter {
   readonly #options: TextOptions;
   readonly #colors: Colors;
@@ -161,7 +166,7 @@ export class TextFormatter {
       const [outcome, code] = callOutcome(leave, colors, held.enter);
       const details = callDetails(held.enter, colors, leave, code);
       this.#line(held.enter, leave.depth, held.head + outcome + details);
-      this.#stack(leave, leave.depth, leave.stack ?? held.enter.stack);
+      this.#stack(leave, leave.depth, leave.stack ?? stackToShow(held.enter));
       for (const [place, text] of held.lines) this.#line(place, leave.depth + 1, text);
       return;
     }
@@ -192,7 +197,7 @@ export class TextFormatter {
     this.#open.set(enter.id, { name, enter });
     this.#depths.set(enter.thread, enter.depth + 1);
     this.#line(enter, enter.depth, `${head} {${callDetails(enter, this.#colors)}`);
-    this.#stack(enter, enter.depth, enter.stack);
+    this.#stack(enter, enter.depth, stackToShow(enter));
     for (const [place, text] of lines) this.#line(place, enter.depth + 1, text);
   }
 
