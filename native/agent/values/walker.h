@@ -82,7 +82,11 @@ class Walker {
     bool granted_;
   };
 
-  bool step() { return steps_ < kMaxSteps && ++steps_ != 0; }
+  bool step() {
+    if (steps_ == kMaxSteps) return false;
+    ++steps_;
+    return true;
+  }
 
   // Writes as unreadable what it cannot read.
   template <typename T>

@@ -97,12 +97,13 @@ export class Layouts {
 
   #place(definition: Exclude<Definition, { kind: 'enum' }>): Aggregate | undefined {
     const fields: PlacedField[] = [];
+    const pack = (this.pointerSize === 4 && definition.pack32) || definition.pack || 8;
     let size = 0;
     let align = 1;
     for (const field of definition.fields) {
       const layout = this.#known(field.type);
       if (!layout) return undefined;
-      const fieldAlign = Math.min(layout.align, definition.pack || 8);
+      const fieldAlign = Math.min(layout.align, pack);
       const offset = definition.kind === 'union' ? 0 : roundUp(size, fieldAlign);
       fields.push({ ...field, offset });
       size = Math.max(size, offset + layout.size);

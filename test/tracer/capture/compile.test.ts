@@ -31,6 +31,10 @@ test('structs are laid out with padding and packing', () => {
   expect(layouts.fields('Mixed').map(({ offset }) => offset)).toEqual([0, 8, 16]);
   expect(layouts.of(named('Mixed'))).toEqual({ size: 24, align: 8 });
   expect(layouts.of(named('Packed'))).toEqual({ size: 10, align: 2 });
+  const narrow = { Narrow: { ...struct([int(1), int(8)]), pack32: 2 } };
+  expect([4, 8].map((size) => new Layouts(narrow, size).of(named('Narrow')).size)).toEqual([
+    10, 16,
+  ]);
   for (const name of ['Endless', 'constructor']) expect(layouts.of(named(name)).size).toBe(0);
 });
 
