@@ -21,7 +21,7 @@ struct Function {
   std::atomic<uint32_t> generation;
 };
 
-Function listed[kMaxFunctions];
+constinit Function listed[kMaxFunctions]{};
 uint32_t listedCount = 0;
 
 }  // namespace

@@ -1,19 +1,18 @@
-// The path of every call. A plain one, whose values are only copied, is done here in full.
+// The path of every call: finding what was called, and keeping the stack of open calls right.
 #include "agent/intercept.h"
 
 #include <algorithm>
-#include <cstring>
 
 #include "agent/capture.h"
 #include "agent/follow.h"
 #include "agent/frame.h"
 #include "agent/functions.h"
+#include "agent/plain_calls.h"
 #include "agent/records.h"
 #include "agent/session.h"
 #include "agent/sightings.h"
 #include "agent/system.h"
 #include "agent/tables.h"
-#include "agent/values/values.h"
 
 namespace comtrace {
 namespace {
@@ -25,13 +24,6 @@ constexpr uint32_t kLeastCopiedBytes = kIs64Bit ? 32 : 64;
 constexpr uint32_t kBlindBytes = 1536;
 constexpr uint32_t kDeepBlindBytes = kIs64Bit ? 512 : 640;
 constexpr uint32_t kDeepCalls = 24;
-constexpr uint32_t kPlainRoom = kValueRoom + records::kFieldBytes;
-
-COMTRACE_INLINE bool isPlain(const MethodPlan& plan) {
-  constexpr uint32_t kAllowed =
-      bits(MethodFlag::InputValues, MethodFlag::OutputValues, MethodFlag::UnknownArguments);
-  return plan.role == Role::Ordinary && (plan.flags & ~kAllowed) == bits(MethodFlag::Record);
-}
 
 COMTRACE_OUT_OF_LINE uint32_t bytesOnForeignStack(const uint8_t* arguments, uint32_t bytes) {
   while (bytes > 0 && !readable(arguments, bytes)) bytes -= 16;
@@ -104,52 +96,6 @@ COMTRACE_OUT_OF_LINE Binding* bindFunction(Call& call, const Stub& stub) {
   return call.plan == nullptr ? nullptr : binding;
 }
 
-// Captures straight into the ring, behind a length that almost always fits in one byte.
-template <typename Capture>
-COMTRACE_INLINE void writeValues(Writer& writer, Call& call, Capture capture) {
-  uint8_t* length = writer.at++;
-  capture(call, &writer);
-  const auto bytes = static_cast<uint32_t>(writer.at - length - 1);
-  if (bytes < 0x80) [[likely]] {
-    *length = static_cast<uint8_t>(bytes);
-    return;
-  }
-  std::memmove(length + (bytes < 0x4000 ? 2 : 3), length + 1, bytes);
-  writer.at = length;
-  writer.varint(bytes);
-  writer.at += bytes;
-}
-
-COMTRACE_INLINE void enterPlain(Call& call, Stream& stream) {
-  const uint32_t site = plans::siteOf(*call.binding, call.epoch);
-  Writer writer = stream.beginInPlace(kPlainRoom - 2);
-  call.enterTicks = __rdtsc();
-  records::writeEnterHead(stream, writer, site, call);
-  if (has(*call.plan, MethodFlag::InputValues)) {
-    writeValues(writer, call, values::captureInputs);
-  } else {
-    writer.byte(0);
-  }
-  stream.commitInPlace(writer);
-  stream.countCall();
-  call.callStack->recordedDepth++;
-  call.disposition = Disposition::Recorded;
-}
-
-// For a result of 0.
-COMTRACE_INLINE void leavePlain(Call& call, Stream& stream, uint64_t ticks) {
-  Writer writer = stream.beginInPlace(kPlainRoom - 2);
-  const bool values = has(*call.plan, MethodFlag::OutputValues);
-  writer.byte(values ? RecordTag::Leave : RecordTag::LeaveZero);
-  stream.writeTime(writer, ticks);
-  if (values) {
-    writer.byte(0);
-    writeValues(writer, call, values::captureOutputs);
-  }
-  stream.commitInPlace(writer);
-  call.callStack->recordedDepth--;
-}
-
 COMTRACE_INLINE bool enter(Thread& thread, Registers& registers, uintptr_t* words, uint32_t number,
                            const Teb& teb) {
   CallStack& stack = *thread.callStack;
@@ -183,8 +129,7 @@ COMTRACE_INLINE bool enter(Thread& thread, Registers& registers, uintptr_t* word
   if (call.binding == nullptr) [[unlikely]]
     return false;
   const MethodPlan& plan = *call.plan;
-  const bool plain = isPlain(plan);
-  if (!plain && !plans::intercepts(plan)) return false;
+  if (!plans::intercepts(plan)) return false;
   stack.top = &call;
   registers.call = &call;
   registers.cookie = call.sequence;
@@ -192,12 +137,8 @@ COMTRACE_INLINE bool enter(Thread& thread, Registers& registers, uintptr_t* word
   if constexpr (!kIs64Bit)
     registers.floatResult = plan.result == ResultKind::Float ? kFloatInStack : 0;
 
-  if (plain && objects::isLive(call.pointer) && !call.pointer->proxy &&
-      !hasAny(shared->settings, SettingFlag::FailedOnly, SettingFlag::Stacks) &&
-      thread.stream.hasRoom(kPlainRoom)) [[likely]] {
-    enterPlain(call, thread.stream);
+  if (plain_calls::enter(call, thread.stream)) [[likely]]
     return true;
-  }
   capture::enter(call);
   if (hasAny(call.leaveFlags, LeaveFlag::Skipped)) {
     registers.target = nullptr;
@@ -209,10 +150,7 @@ COMTRACE_INLINE bool enter(Thread& thread, Registers& registers, uintptr_t* word
 
 COMTRACE_INLINE void leave(Thread& thread, Call& call, uint64_t ticks) {
   call.thread = &thread;
-  if (call.disposition == Disposition::Recorded && isPlain(*call.plan) && call.hresult() == S_OK &&
-      thread.stream.hasRoom(kPlainRoom)) [[likely]] {
-    leavePlain(call, thread.stream, ticks);
-  } else {
+  if (!plain_calls::leave(call, thread.stream, ticks)) [[unlikely]] {
     capture::leave(call, ticks);
     if (!kIs64Bit && call.plan->result == ResultKind::Float &&
         hasAny(call.leaveFlags, LeaveFlag::Changed, LeaveFlag::Skipped)) {

@@ -8,7 +8,7 @@ namespace objects {
 
 Lock lock;
 std::atomic<Pointer*> buckets[kBuckets];
-Object ended;
+constinit Object ended{};
 
 namespace {
 

@@ -31,9 +31,9 @@ namespace plans {
 
 // Whether the agent has anything to do at a call.
 inline bool intercepts(const MethodPlan& plan) {
-  return plan.role != Role::Ordinary ||
-         hasAny(plan.flags, MethodFlag::Record, MethodFlag::Policy, MethodFlag::InputInterfaces,
-                MethodFlag::OutputInterfaces);
+  return hasAny(plan.flags, MethodFlag::Record, MethodFlag::Policy, MethodFlag::InputInterfaces,
+                MethodFlag::OutputInterfaces) ||
+         plan.role != Role::Ordinary;
 }
 
 // Asks for a plan. The answer is never freed, for open calls use it; equal ones share their memory.

@@ -32,7 +32,7 @@ class Stream {
   [[nodiscard]] Writer beginInPlace(uint32_t most) const {
     return {ring_.next(), ring_.next() + most};
   }
-  void commitInPlace(const Writer& writer) {
+  void commitInPlace(Writer writer) {
     ring_.publish(static_cast<uint32_t>(writer.at - ring_.next()));
   }
 

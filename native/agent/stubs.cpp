@@ -6,7 +6,7 @@
 
 namespace comtrace::stubs {
 
-Stub all[kStubCount];
+constinit Stub all[kStubCount]{};
 
 namespace {
 

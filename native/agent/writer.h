@@ -33,8 +33,29 @@ struct Writer {
   }
 
   void bytes(const void* source, size_t count) {
-    std::memcpy(at, source, count);
+    const auto* from = static_cast<const uint8_t*>(source);
+    // Most are short, and then the call to the C library costs more than the copy.
+    if (count > 32) {
+      std::memcpy(at, from, count);
+    } else if (count >= 16) {
+      copyEnds<16>(from, count);
+    } else if (count >= 8) {
+      copyEnds<8>(from, count);
+    } else if (count >= 4) {
+      copyEnds<4>(from, count);
+    } else if (count >= 2) {
+      copyEnds<2>(from, count);
+    } else if (count == 1) {
+      *at = *from;
+    }
     at += count;
+  }
+
+  template <size_t kBytes>
+  void copyEnds(const uint8_t* from, size_t count) const {
+    uint8_t* to = at;
+    std::memcpy(to, from, kBytes);
+    std::memcpy(to + count - kBytes, from + count - kBytes, kBytes);
   }
 };
 
