@@ -8,6 +8,7 @@ import type {
   StartEvent,
   TraceEvent,
 } from '../trace/events.js';
+import { callFailed } from '../trace/outcome.js';
 import { type Colors, callArguments, callDetails, callName, callOutcome } from './text-call.js';
 import { escapeText } from './text-escape.js';
 import { describeCreation, ObjectNames } from './text-objects.js';
@@ -67,6 +68,10 @@ function describeEnd({ pid, reason, exitCode, exception }: EndEvent): string {
 /** Every enter may have a stack, but only those of creations and reference changes earn the room. */
 function stackToShow({ slot, stack }: EnterEvent): Stack | undefined {
   return slot < IUNKNOWN_SLOTS ? stack : undefined;
+}
+
+function stackOnLeave(leave: LeaveEvent, enter: EnterEvent | undefined): Stack | undefined {
+  return callFailed(leave) || leave.handedOut ? (leave.stack ?? enter?.stack) : undefined;
 }
 
 export class TextFormatter {
@@ -166,7 +171,7 @@ export class TextFormatter {
       const [outcome, code] = callOutcome(leave, colors, held.enter);
       const details = callDetails(held.enter, colors, leave, code);
       this.#line(held.enter, leave.depth, held.head + outcome + details);
-      this.#stack(leave, leave.depth, leave.stack ?? stackToShow(held.enter));
+      this.#stack(leave, leave.depth, stackOnLeave(leave, held.enter) ?? stackToShow(held.enter));
       for (const [place, text] of held.lines) this.#line(place, leave.depth + 1, text);
       return;
     }
@@ -183,7 +188,8 @@ export class TextFormatter {
     if (leave.depth > 0) this.#depths.set(leave.thread, leave.depth);
     else this.#depths.delete(leave.thread);
     this.#line(leave, leave.depth, `} ${name}${outcome}${callDetails(leave, colors, leave, code)}`);
-    this.#stack(leave, leave.depth, leave.stack);
+    const shown = opened && stackToShow(opened.enter);
+    if (!shown) this.#stack(leave, leave.depth, stackOnLeave(leave, opened?.enter));
   }
 
   #openAll(before: number): void {

@@ -70,6 +70,16 @@ describe('the call tree', () => {
     ]);
   });
 
+  test('prints stacks only for reference changes, hand-outs and failures', () => {
+    const trace = new SyntheticTrace();
+    trace.main.stack(1, [0x10]);
+    const stream = trace.thread().call(10, Site.Add, { stack: 1 });
+    stream.call(20, Site.AddRef, { stack: 1 }).call(30, Site.Add, { stack: 1 }, { objects: [2] });
+    stream.call(40, Site.Add, { stack: 1 }, { result: E_FAIL });
+    const kinds = linesOf(trace).map((line) => (line.includes('at 0x10') ? 'stack' : 'call'));
+    expect(kinds.join()).toBe('call,call,stack,call,stack,call,stack');
+  });
+
   test('writes late-bound calls as a script would', () => {
     const trace = new SyntheticTrace();
     trace.main.name(1, 'Item');
