@@ -14,7 +14,10 @@ export type Colors = ReturnType<typeof picocolors.createColors>;
 
 type StreamName = 'stdout' | 'stderr';
 const DESCRIPTORS = { stdout: 1, stderr: 2 } as const;
-const ERASE_LINE = '\r\x1b[K';
+const SAVE_CURSOR = '\x1b7';
+const RESTORE_CURSOR = '\x1b8';
+const ERASE_TO_END = '\x1b[K';
+const STATUS_COLUMNS = 54;
 const PROGRESS_DELAY_MS = 500;
 const PROGRESS_INTERVAL_MS = 100;
 
@@ -43,7 +46,7 @@ export class Output extends Writer {
   readonly colors: Colors;
 
   readonly #name: StreamName;
-  #statusShown = false;
+  #status = '';
 
   constructor(name: StreamName) {
     const direct = unixTerminal(DESCRIPTORS[name]);
@@ -74,17 +77,22 @@ export class Output extends Writer {
     this.write(jsonLine(value));
   }
 
-  /** Shows a line that the next write replaces. Only a terminal gets it. */
+  /**
+   * Shows text on a terminal until the next write. It stands at the right of the cursor's line and
+   * leaves the cursor alone, because a traced program may be prompting on the same line.
+   */
   status(text: string): void {
-    if (!this.isTerminal) return;
-    super.write(ERASE_LINE + this.colors.dim(printable(text).slice(0, this.columns - 1)));
-    this.#statusShown = true;
+    if (!this.isTerminal || text === this.#status) return;
+    this.#status = text;
+    const width = Math.min(STATUS_COLUMNS, this.columns - 1);
+    const shown = text && this.colors.dim(text.slice(0, width).padStart(width));
+    super.write(
+      `${SAVE_CURSOR}\x1b[${this.columns - width}G${ERASE_TO_END}${shown}${RESTORE_CURSOR}`,
+    );
   }
 
   clearStatus(): void {
-    if (!this.#statusShown) return;
-    this.#statusShown = false;
-    super.write(ERASE_LINE);
+    this.status('');
   }
 }
 

@@ -1,8 +1,8 @@
-import { write } from 'node:fs';
+import { writev } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 
-const writeBytes = promisify(write);
+const writePieces = promisify(writev);
 
 /** Past this many waiting characters, `drain` waits for the reader. */
 const HIGH_WATER = 1 << 17;
@@ -10,10 +10,27 @@ const HIGH_WATER = 1 << 17;
 /** How a system says that the reader has gone. */
 const CLOSED_CODES = new Set(['EPIPE', 'EOF', 'ECONNRESET', 'EBADF', 'ENOTCONN']);
 
+/** A pipe keeps a write of up to this size in one piece. */
+const ATOMIC_BYTES = 4096;
+const LINE_FEED = 10;
+
 export type Send = (text: string) => Promise<void>;
 
 function codeOf(error: unknown): string {
   return (error as NodeJS.ErrnoException).code ?? '';
+}
+
+/** Windows writes each piece by itself, so a target on the same pipe gets in only between lines. */
+function piecesOf(bytes: Buffer): Buffer[] {
+  const pieces = [];
+  for (let from = 0; from < bytes.length; ) {
+    const lastBreak = bytes.lastIndexOf(LINE_FEED, from + ATOMIC_BYTES - 1);
+    const end = lastBreak >= from ? lastBreak : bytes.indexOf(LINE_FEED, from);
+    const to = end < 0 ? bytes.length : end + 1;
+    pieces.push(bytes.subarray(from, to));
+    from = to;
+  }
+  return pieces;
 }
 
 /** Writes on a pool thread, so a pager that stops reading does not stop the event loop. */
@@ -22,7 +39,7 @@ export function descriptorSender(descriptor: number): Send {
     const bytes = Buffer.from(text);
     for (let offset = 0; offset < bytes.length; ) {
       try {
-        offset += (await writeBytes(descriptor, bytes, offset)).bytesWritten;
+        offset += (await writePieces(descriptor, piecesOf(bytes.subarray(offset)))).bytesWritten;
       } catch (error) {
         // Another user of the pipe may have made it non-blocking.
         if (codeOf(error) !== 'EAGAIN') throw error;

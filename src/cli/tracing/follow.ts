@@ -35,20 +35,34 @@ export function detach(tracer: Tracer): Promise<void> {
 async function print(tracer: Tracer, flags: TracingFlags, output: Output): Promise<number> {
   const { format, times } = flags;
   const formatter = createFormatter(format, { color: output.color, live: true, times });
-  const idle = setTimeout(() => output.write(formatter.flush()), IDLE_MS);
+  const batches = tracer.batches();
+  // Whoever sees the first line may rely on every later call being traced.
+  let held: string | undefined = '';
+  const write = (text: string) => {
+    if (held === undefined) output.write(text);
+    else held += text;
+  };
+  const release = () => {
+    output.write(held ?? '');
+    held = undefined;
+  };
+  tracer.start().then(release, release);
+
+  const idle = setTimeout(() => write(formatter.flush()), IDLE_MS);
   // With no reader, tracing would slow the target for nothing.
   output.onClose = () => void detach(tracer);
   let failures = 0;
   try {
-    for await (const events of tracer.batches()) {
+    for await (const events of batches) {
       if (output.closed) continue;
       for (const event of events) if (event.type === 'leave' && callFailed(event)) failures++;
-      output.write(formatter.format(events));
+      write(formatter.format(events));
       await output.drain();
       idle.refresh();
     }
   } finally {
     clearTimeout(idle);
+    release();
     output.write(formatter.flush());
     await output.flush();
   }
