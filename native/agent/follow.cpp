@@ -79,7 +79,8 @@ bool isFamiliar(const Pointer* known, const Sighting& sighting) {
   const Object& object = *known->object;
   Shape shape = known->shape;
   shape.add(*sighting.served);
-  if (shape != known->shape || object.endingOn != nullptr || known->table->rewritable) return false;
+  if (shape != known->shape || object.endingOn != nullptr) return false;
+  if (known->table->rewritable && tables::wasRewritten(*known->table)) return false;
   if (sighting.origin == Origin::Created || sighting.clsid != nullptr) return false;
   if (sighting.identity && object.identity == nullptr) return false;
   if (sighting.partOf != nullptr) return objects::of(*sighting.call) == &object;

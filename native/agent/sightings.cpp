@@ -185,6 +185,17 @@ Pointer* survivor(Thread& thread, const Table& table, const Sighting& sighting) 
   return known;
 }
 
+// The table of an object that has changed its class, or of another that has taken its place.
+void coverStranger(void** slots) {
+  const Locked locked(objects::lock);
+  const bool patching = tables::hooking() && shared->mode != HookMode::Object;
+  Table* table = patching && modules::contain(slots) ? tables::obtain(slots) : nullptr;
+  // A destructor leaves the table of an abstract base, whose slots all hold one function.
+  if (table == nullptr || table->queryInterface == table->release) return;
+  if (table->interfaces == nullptr) tables::serve(*table, *interfaces::unidentified(), nullptr);
+  tables::patchInPlace(*table);
+}
+
 }  // namespace
 
 Pointer* admit(Thread& thread, const Sighting& sighting) {
@@ -247,8 +258,10 @@ void recheck(Call& call) {
   void* unknown[kUnknownSlots];
   if (slots == table.slots || pointer.object->endingOn != nullptr || !read(slots, unknown)) return;
   if (stubs::unwrap(unknown[0]) != table.queryInterface &&
-      stubs::unwrap(unknown[2]) != table.release)
+      stubs::unwrap(unknown[2]) != table.release) {
+    coverStranger(slots);
     return;
+  }
   admit(*call.thread,
         {.address = call.self, .slots = slots, .origin = Origin::Found, .copiedFrom = &table});
 }
