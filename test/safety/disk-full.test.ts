@@ -1,6 +1,8 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { findWine } from '../../src/cli/wine/installation.js';
+import { windowsNodePath } from '../../src/cli/wine/windows-node.js';
 import {
   comtrace,
   fixture,
@@ -19,7 +21,9 @@ test.skipIf(onWindows)(
   'a trace that cannot grow ends with a message, readable, and the target goes on',
   async () => {
     const file = join(scratch(), 'full.comtrace');
-    const command = [process.execPath, packagePath('dist', 'cli.cjs'), 'run', '-o', file, '--'];
+    // Node for Linux would undo the trap for its child, so this starts Node for Windows itself.
+    const node = [findWine().loader, windowsNodePath()];
+    const command = [...node, packagePath('dist', 'cli.cjs'), 'run', '-o', file, '--'];
     const target = [fixture('safety/trouble.exe'), 'calls', '2000000'];
     const limited = ['bash', '-c', `trap '' XFSZ; ulimit -f ${LIMIT / 1024}; exec "$@"`, 'bash'];
     const { status, stdout, stderr } = await new Running([

@@ -32,6 +32,9 @@ function startTracer(arch: Arch, options: object, body: string, env = {}) {
   return startScript(source, [windowsPath(trouble(arch))], { env });
 }
 
+const longestIn = (stdout: string) =>
+  Math.max(...[...stdout.matchAll(/longest (\d+)/g)].map((match) => Number(match[1])));
+
 async function burst(running) {
   running.stdout = '';
   running.send();
@@ -90,10 +93,11 @@ describeArch('x64', 'a tracer', (arch) => {
       });
       await tracer.wait();`,
     );
-    await running.waitFor(/ready/);
-    const longest = [await burst(running), await burst(running), await burst(running)];
-    expect(Math.max(...longest)).toBeLessThan(2000 * slowness);
-    expect((await running.finish()).stdout).toContain('finished');
+    const { status, stdout } = await running.finish('\n\n\n');
+    expect(status).not.toBe(0);
+    expect(stdout.match(new RegExp(`${BURST} of ${BURST} right`, 'g'))).toHaveLength(3);
+    expect(longestIn(stdout)).toBeLessThan(2000 * slowness);
+    expect(stdout).toContain('finished');
   });
 
   test('that hangs lets it go on within two seconds, and says so when it wakes', async () => {
@@ -135,9 +139,7 @@ describeArch('x64', 'a tracer', (arch) => {
     running.send();
     running.send();
     const { stdout } = await running.finish('\n');
-    expect(
-      Math.max(...[...stdout.matchAll(/longest (\d+)/g)].map((m) => Number(m[1]))),
-    ).toBeGreaterThan(1000);
+    expect(longestIn(stdout)).toBeGreaterThan(1000);
     expect(stdout).toContain(`saw ${3 * BURST}\n`);
   });
 
@@ -148,7 +150,7 @@ describeArch('x64', 'a tracer', (arch) => {
     running.child.stderr.resume();
     const { status, stderr } = await running.finish();
     expect(status).toBe(0);
-    expect(stderr.match(/c0de0361.*::#3\b/g)).toHaveLength(BURST);
+    expect(stderr.match(/^.*c0de0361.*#3\(/gm)).toHaveLength(BURST);
   });
 
   test('that may drop never makes the target wait, and counts what it dropped', async () => {
@@ -177,7 +179,7 @@ describeArch('x64', 'a tracer', (arch) => {
     const [, calls, lost] = /counted (\d+) (\d+)/.exec(stdout).map(Number);
     expect(lost).toBeGreaterThan(0);
     expect(calls + lost).toBe(2 * BURST);
-    for (const [, ms] of stdout.matchAll(/longest (\d+)/g)) expect(Number(ms)).toBeLessThan(1000);
+    expect(longestIn(stdout)).toBeLessThan(1000);
   });
 });
 

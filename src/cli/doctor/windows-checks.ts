@@ -18,7 +18,8 @@ async function traceScript(systemFolder: string): Promise<string> {
     const job = join(folder, 'job.js');
     writeFileSync(job, JOB);
     const signal = AbortSignal.timeout(TIME_LIMIT_MS);
-    const args = ['//nologo', '//E:JScript', job];
+    // On Windows an editor may have taken .js over. Wine's cscript refuses the option.
+    const args = ['//nologo', ...(underWine() ? [] : ['//E:JScript']), job];
     let calls = 0;
     for await (const event of await launch(cscript, args, { stdio: 'ignore', signal })) {
       if (event.type === 'leave') calls++;

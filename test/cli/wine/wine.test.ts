@@ -11,7 +11,6 @@ import {
   packagePath,
   Running,
   scratch,
-  startComtrace,
 } from '../../support/index.js';
 
 const hello = () => fixture('smoke/hello.exe');
@@ -64,19 +63,24 @@ describe.skipIf(onWindows)('on Linux, the command runs itself under Wine', () =>
     const file = join(scratch(), 'all.txt');
     await shell(`${commandLine('run', '--', hello())} >${quoted(file)} 2>&1`).finish('\n');
     const text = readFileSync(file, 'utf8');
-    expect([text.match(/class c0de0001/g).length, text.match(/GetClassID/g).length]).toEqual([
+    expect([text.match(/^class c0de0001/gm).length, text.match(/GetClassID/g).length]).toEqual([
       2, 2,
     ]);
   });
 
   test('and when it is killed, so is the tracer, while the target goes on', async () => {
-    const running = startComtrace(['run', '--', hello()]);
+    // The shell stays, so that the target's input stays open.
+    const running = shell(
+      `${commandLine('run', '--', hello())} <&0 & echo $!; wait; exec sleep 60`,
+    );
+    const [pid] = await running.waitFor(/^\d+/);
     await running.waitFor(/GetClassID/, 'stderr');
-    running.child.kill('SIGKILL');
-    await new Promise((resolve) => setTimeout(resolve, 1500));
-    const { stdout, stderr } = await running.finish('\n');
-    expect(stderr.match(/GetClassID/g)).toHaveLength(1);
-    expect(stdout).toContain('class c0de0001');
+    process.kill(Number(pid), 'SIGKILL');
+    await new Promise((resolve) => setTimeout(resolve, 2000));
+    running.send();
+    await running.waitFor(/class c0de0001\nclass c0de0001/);
+    running.child.kill();
+    expect((await running.finish()).stderr.match(/GetClassID/g)).toHaveLength(1);
   });
 
   test('and says what to do when Wine or Windows Node is not there', async () => {
