@@ -87,12 +87,11 @@ enum class ErrorField : uint8_t {
 //   description = [vt (description count? | reference)?]
 // An alias is a description. A base is a reference: the number of a type, or an IID.
 
-// A capture program is: CaptureProgram, ParameterPlan[], CaptureNode[], GUID[], members.
+// A capture program is: CaptureProgram, FlatStep[], ParameterPlan[], CaptureNode[], GUID[],
+// members.
 
 enum class ProgramKind : uint8_t {
   General = 0,
-  // Every input is an integer in one word, and the return needs nothing from the entry.
-  PlainWords = 1,
   Invoke = 2,
   InvokeEx = 3,
   GetIdsOfNames = 4,
@@ -134,8 +133,34 @@ struct CaptureProgram {
   // Each is dispid:i32 units:u32, then its name and its parameters' names in UTF-16, each ended by
   // a zero. `units` is even.
   uint16_t memberCount;
+  // The steps of the inputs, then those of the outputs after an S_OK. With none, nodes are walked.
+  uint16_t inputSteps;
+  uint16_t outputSteps;
 };
-static_assert(sizeof(CaptureProgram) == 16);
+static_assert(sizeof(CaptureProgram) == 20);
+
+enum class FlatOp : uint8_t {
+  Unsigned32 = 0,
+  Unsigned64 = 1,
+  Signed32 = 2,
+  // Of `first` bytes, and signed if `second`: in the word, or where it points.
+  Integer = 3,
+  IntegerBehind = 4,
+  // Of `first` bytes, and in an XMM register if `second`.
+  Float = 5,
+  // As many as word `first` says.
+  Bytes = 6,
+  // No more than that, and than the integer that word `second` points to.
+  FilledBytes = 7,
+};
+
+struct FlatStep {
+  FlatOp op;
+  uint8_t word;
+  uint8_t first;
+  uint8_t second;
+};
+static_assert(sizeof(FlatStep) == 4);
 
 enum class ParameterFlag : uint8_t {
   In = 1,
@@ -145,9 +170,8 @@ enum class ParameterFlag : uint8_t {
   // It points to a pointer or to a VARIANT, which a method may leave as it was.
   HoldsPointer = 8,
   HoldsVariant = 16,
-  Signed = 32,
   // QueryInterface's result, which COM's rules say must be null after a failure.
-  Queried = 64,
+  Queried = 32,
 };
 
 // What is done with an out parameter.
@@ -163,9 +187,8 @@ struct ParameterPlan {
   uint16_t word;
   uint8_t flags;
   Passing passing;
-  // For PlainWords: 64 less the bits of the integer.
-  uint8_t unusedBits;
   AtReturn atReturn;
+  uint8_t padding;
 };
 static_assert(sizeof(ParameterPlan) == 8);
 

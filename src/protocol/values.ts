@@ -70,7 +70,6 @@ export const ErrorField = {
 
 export const ProgramKind = {
   General: 0,
-  PlainWords: 1,
   Invoke: 2,
   InvokeEx: 3,
   GetIdsOfNames: 4,
@@ -93,14 +92,24 @@ export const Passing = {
   Indirect: 2,
 } as const;
 
+export const FlatOp = {
+  Unsigned32: 0,
+  Unsigned64: 1,
+  Signed32: 2,
+  Integer: 3,
+  IntegerBehind: 4,
+  Float: 5,
+  Bytes: 6,
+  FilledBytes: 7,
+} as const;
+
 export const ParameterFlag = {
   In: 1,
   Out: 2,
   Counter: 4,
   HoldsPointer: 8,
   HoldsVariant: 16,
-  Signed: 32,
-  Queried: 64,
+  Queried: 32,
 } as const;
 
 export const AtReturn = {

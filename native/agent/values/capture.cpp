@@ -1,6 +1,7 @@
 // The parameters and the result of a call that is not late-bound.
 #include "agent/values/access.h"
 #include "agent/values/call_state.h"
+#include "agent/values/flat.h"
 #include "agent/values/late_bound.h"
 #include "agent/values/values.h"
 #include "agent/values/walker.h"
@@ -32,22 +33,6 @@ Outcome outcomeOf(const Call& call, SuccessTest test) {
     default:
       return Outcome::Doubtful;
   }
-}
-
-void writePlainWords(const Call& call, Program program, Writer& destination) {
-  // A copy stays in registers, where a store through its pointer cannot alias it.
-  Writer writer = destination;
-  const uintptr_t* words = call.words;
-  for (const ParameterPlan parameter : program) {
-    if (!has(parameter, ParameterFlag::In)) continue;
-    const uint64_t high = uint64_t{words[parameter.word]} << parameter.unusedBits;
-    if (has(parameter, ParameterFlag::Signed)) {
-      writeSigned(writer, static_cast<int64_t>(high) >> parameter.unusedBits);
-    } else {
-      writeUnsigned(writer, high >> parameter.unusedBits);
-    }
-  }
-  destination.at = writer.at;
 }
 
 Place argument(const Call& call, const ParameterPlan& parameter) {
@@ -155,7 +140,8 @@ void walkOutputs(Walker& walker) {
   }
 }
 
-void walk(Call& call, Program program, Flow flow, Purpose purpose, Writer* writer) {
+COMTRACE_OUT_OF_LINE void walk(Call& call, Program program, Flow flow, Purpose purpose,
+                               Writer* writer) {
   const bool hidden = purpose == Purpose::Record && program->hidesValues != 0;
   Walker walker(call, program, flow, purpose, hidden ? nullptr : writer);
   if (flow == Flow::Out) {
@@ -170,14 +156,18 @@ void walk(Call& call, Program program, Flow flow, Purpose purpose, Writer* write
 
 void captureInputs(Call& call, Writer* writer) {
   const Program program(programOf(*call.plan));
-  if (program->kind != ProgramKind::PlainWords) {
-    return walk(call, program, Flow::In, Purpose::Record, writer);
-  }
-  if (writer != nullptr) writePlainWords(call, program, *writer);
+  if (program->inputSteps != 0 && writer != nullptr &&
+      writeFlat(call, program.inputSteps(), program->inputSteps, *writer))
+    return;
+  walk(call, program, Flow::In, Purpose::Record, writer);
 }
 
 void captureOutputs(Call& call, Writer* writer) {
-  walk(call, Program(programOf(*call.plan)), Flow::Out, Purpose::Record, writer);
+  const Program program(programOf(*call.plan));
+  if (program->outputSteps != 0 && writer != nullptr && call.hresult() == S_OK &&
+      writeFlat(call, program.outputSteps(), program->outputSteps, *writer))
+    return;
+  walk(call, program, Flow::Out, Purpose::Record, writer);
 }
 
 void captureForHook(Call& call, const uint8_t* program, Writer& writer, Flow flow) {

@@ -53,7 +53,8 @@ void Encoder::run(ValueTag tag, const void* address, uint64_t bytes, bool length
   writer_->byte(tag);
   if (tag == ValueTag::NarrowText) writer_->varint(GetACP());
   writer_->varint(kept);
-  if (kept == 0 || in_.copy(writer_->at, address, kept)) {
+  if (in_.readable(address, kept)) {
+    copyBytes(writer_->at, static_cast<const uint8_t*>(address), kept);
     writer_->at += kept;
   } else {
     writer_->at = start;

@@ -16,8 +16,13 @@ class Program {
 
   const CaptureProgram* operator->() const { return header_; }
 
+  [[nodiscard]] const FlatStep* inputSteps() const {
+    return reinterpret_cast<const FlatStep*>(header_ + 1);
+  }
+  [[nodiscard]] const FlatStep* outputSteps() const { return inputSteps() + header_->inputSteps; }
+
   [[nodiscard]] const ParameterPlan* begin() const {
-    return reinterpret_cast<const ParameterPlan*>(header_ + 1);
+    return reinterpret_cast<const ParameterPlan*>(outputSteps() + header_->outputSteps);
   }
   [[nodiscard]] const ParameterPlan* end() const { return begin() + header_->parameterCount; }
 

@@ -11,6 +11,27 @@
 
 namespace comtrace::values {
 
+// For most values the call of memcpy would cost more than the copy.
+COMTRACE_INLINE void copyBytes(uint8_t* to, const uint8_t* from, size_t count) {
+  const auto bothEnds = [&](size_t half) {
+    std::memcpy(to, from, half);
+    std::memcpy(to + count - half, from + count - half, half);
+  };
+  if (count < 4) {
+    if (count == 0) return;
+    bothEnds(1);
+    to[count / 2] = from[count / 2];
+  } else if (count <= 8) {
+    bothEnds(4);
+  } else if (count <= 16) {
+    bothEnds(8);
+  } else if (count <= 32) {
+    bothEnds(16);
+  } else {
+    std::memcpy(to, from, count);
+  }
+}
+
 class Reader {
  public:
   // It must itself be on the stack: all that lies above it is in use, so holds no guard page.

@@ -11,6 +11,7 @@ import {
 import type { Definitions, Expression, Member, Method, Parameter } from '../../types/model.js';
 import { type Frame, frameOf, isFloat, type ParameterPlace } from './calling-convention.js';
 import { atReturnOf, capturedType, dispatchMethod } from './conventions.js';
+import { flatSteps } from './flat-steps.js';
 import { Layouts } from './layout.js';
 import { NodeBuilder, type Sibling } from './nodes.js';
 import { encodeProgram, type ParameterPlan, type Program } from './program.js';
@@ -60,6 +61,8 @@ const EMPTY_PROGRAM: Program = {
   resultPassing: Passing.Word,
   resultNode: 0,
   entrySizeNode: 0,
+  inputSteps: [],
+  outputSteps: [],
   parameters: [],
   nodes: [{ op: CaptureOp.Absent }],
   guids: [],
@@ -131,14 +134,11 @@ class MethodCompiler {
       if (this.method.name === 'QueryInterface') flags |= ParameterFlag.Queried;
       node = this.#withinEntrySize(node, type.size);
     }
-    if ((builder.nodes[node]?.flags ?? 0) & NodeFlag.Signed) flags |= ParameterFlag.Signed;
-    const unusedBits = Math.max(0, 64 - 8 * place.size);
     return {
       node,
       word: place.word,
       flags,
       passing: PASSING[place.passing],
-      unusedBits,
       atReturn: atReturnOf(this.method, parameter),
     };
   }
@@ -162,15 +162,17 @@ function remembers({ parameters, entrySizeNode, success }: Program): boolean {
   return entrySizeNode !== 0 || (doubtful && parameters.some(({ flags }) => flags & REMEMBERED));
 }
 
-function isPlain(program: Program, pointerSize: number): boolean {
-  const inputs = program.parameters.filter(({ flags }) => flags & ParameterFlag.In);
-  return (
-    !remembers(program) &&
-    inputs.every(({ node }) => {
-      const { op, size = 0 } = program.nodes[node] ?? {};
-      return op === CaptureOp.Integer && size <= pointerSize;
-    })
-  );
+function addFlatSteps(program: Program, pointerSize: number): void {
+  if (program.hidesValues || remembers(program)) return;
+  const stepsOf = (direction: number) =>
+    flatSteps(
+      program.parameters.filter(({ flags }) => flags & direction),
+      program.nodes,
+      pointerSize,
+      direction === ParameterFlag.Out,
+    );
+  program.inputSteps = stepsOf(ParameterFlag.In);
+  if (program.success === SuccessTest.Hresult) program.outputSteps = stepsOf(ParameterFlag.Out);
 }
 
 function methodFlags(program: Program): number {
@@ -232,8 +234,7 @@ export function compileCapture(
     program.nodes = compiler.builder.nodes;
     program.guids = compiler.builder.guids;
     if (dispatch) program.kind = dispatch.kind;
-    else if (options.values && isPlain(program, options.pointerSize))
-      program.kind = ProgramKind.PlainWords;
+    addFlatSteps(program, options.pointerSize);
     flags |= methodFlags(program);
   }
   return {

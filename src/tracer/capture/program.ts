@@ -16,9 +16,10 @@ export interface ParameterPlan {
   word: number;
   flags: number;
   passing: number;
-  unusedBits: number;
   atReturn: number;
 }
+
+export type FlatStep = [op: number, word: number, first: number, second: number];
 
 export interface Program {
   kind: number;
@@ -27,13 +28,15 @@ export interface Program {
   resultPassing: number;
   resultNode: number;
   entrySizeNode: number;
+  inputSteps: FlatStep[];
+  outputSteps: FlatStep[];
   parameters: ParameterPlan[];
   nodes: Node[];
   guids: string[];
   members: readonly Member[];
 }
 
-const HEADER_BYTES = 16;
+const HEADER_BYTES = 20;
 const PARAMETER_BYTES = 8;
 const NODE_BYTES = 12;
 /** All of an interface's plans share one mailbox. Members past this are named in other ways. */
@@ -57,10 +60,11 @@ function encodeMembers(members: readonly Member[]): Buffer[] {
 }
 
 export function encodeProgram(program: Program): Uint8Array {
-  const { parameters, nodes, guids } = program;
+  const { inputSteps, outputSteps, parameters, nodes, guids } = program;
+  const steps = [...inputSteps, ...outputSteps].flat();
   const members = encodeMembers(program.members);
   const bytes = Buffer.alloc(
-    HEADER_BYTES + PARAMETER_BYTES * parameters.length + NODE_BYTES * nodes.length,
+    HEADER_BYTES + steps.length + PARAMETER_BYTES * parameters.length + NODE_BYTES * nodes.length,
   );
   let at = 0;
   const put = (width: number, ...values: number[]) => {
@@ -69,9 +73,11 @@ export function encodeProgram(program: Program): Uint8Array {
   put(1, program.kind, Number(program.hidesValues), program.success, program.resultPassing);
   put(2, parameters.length, nodes.length, guids.length);
   put(2, program.resultNode, program.entrySizeNode, members.length);
-  for (const { node, word, flags, passing, unusedBits, atReturn } of parameters) {
+  put(2, inputSteps.length, outputSteps.length);
+  put(1, ...steps);
+  for (const { node, word, flags, passing, atReturn } of parameters) {
     put(2, node, word);
-    put(1, flags, passing, unusedBits, atReturn);
+    put(1, flags, passing, atReturn, 0);
   }
   for (const { op, flags = 0, child = 0, count = 0, length = 0, size = 0 } of nodes) {
     put(1, op, flags);

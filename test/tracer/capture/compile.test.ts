@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { MethodFlag, ResultKind } from '../../../src/protocol/questions.js';
-import { CaptureOp, ProgramKind } from '../../../src/protocol/values.js';
+import { CaptureOp } from '../../../src/protocol/values.js';
 import { compileCapture } from '../../../src/tracer/capture/compile.js';
 import { Layouts } from '../../../src/tracer/capture/layout.js';
 
@@ -25,6 +25,8 @@ const definitions = {
 };
 const compile = (signature, pointerSize, options = {}) =>
   compileCapture(signature, definitions, { pointerSize, slot: 3, values: true, ...options });
+
+const stepCounts = (program) => [16, 18].map((at) => Buffer.from(program).readUInt16LE(at));
 
 test('structs are laid out with padding and packing', () => {
   const layouts = new Layouts(definitions, 4);
@@ -61,7 +63,8 @@ test('an undefined type by value leaves the size of the arguments unknown on x86
 
 test('plain integers take the short path, and need nothing with values off', () => {
   const signature = method([int(4), int(2), int(4)]);
-  expect(compile(signature, 4).program[0]).toBe(ProgramKind.PlainWords);
+  expect(stepCounts(compile(signature, 4).program)).toEqual([3, 0]);
+  expect(stepCounts(compile(method([int(4), { kind: 'bstr' }]), 4).program)).toEqual([0, 0]);
   expect(compile(signature, 8, { values: false }).flags).toBe(0);
 });
 
@@ -103,9 +106,11 @@ test('any signature gives a program whose nodes refer only to its own nodes', ()
         });
         const bytes = Buffer.from(program);
         const [parameters, nodes, guids] = [4, 6, 8].map((at) => bytes.readUInt16LE(at));
-        expect(bytes.length).toBe(16 + 8 * parameters + 12 * nodes + 16 * guids);
+        const [inputs, outputs] = stepCounts(program);
+        const first = 20 + 4 * (inputs + outputs) + 8 * parameters;
+        expect(bytes.length).toBe(first + 12 * nodes + 16 * guids);
         for (let index = 0; index < nodes; index++) {
-          const at = 16 + 8 * parameters + 12 * index;
+          const at = first + 12 * index;
           const [child, count] = [2, 4].map((field) => bytes.readUInt16LE(at + field));
           if (bytes[at] === CaptureOp.Struct || bytes[at] === CaptureOp.Union)
             expect(child + count).toBeLessThanOrEqual(nodes);

@@ -115,6 +115,14 @@ describeEachArch('values', (arch) => {
       expect(one('Read').out).toMatchObject({ pv: { length: 6, text: 'stream' }, pcbRead: 6 });
     });
 
+    test('short buffers of every size', () => {
+      const text = '0123456789abcdefghijklmnopqrstuvwxyzABCD';
+      const writes = all('Write').slice(1, 42);
+      expect(writes.map(({ args, out }) => [args.pv.text ?? '', out.pcbWritten])).toEqual(
+        Array.from({ length: 41 }, (_, size) => [text.slice(0, size), size]),
+      );
+    });
+
     test('an out buffer is no longer than its caller said', () => {
       expect(one('Fill').out).toMatchObject({ size: 64, data: { length: 4, text: 'ffff' } });
     });
