@@ -78,7 +78,9 @@ async function stacks() {
   const [frames, change, capture] = medians(await traced('--stacks'));
   console.log(`a reference change: ${untraced} ns untraced, ${plain} ns traced`);
   console.log(`with a stack of ${frames} frames: ${change} ns`);
-  console.log(`RtlCaptureStackBackTrace: ${capture} ns, ${(capture / change).toFixed(1)} times that`);
+  console.log(
+    `RtlCaptureStackBackTrace: ${capture} ns, ${(capture / change).toFixed(1)} times that`,
+  );
 }
 
 await { corpus, scale, stacks }[part]();

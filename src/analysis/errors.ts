@@ -66,8 +66,8 @@ export class ErrorAnalyser {
   readonly #inside = new Map<number, Inside>();
   readonly #loose = new Map<string, { failure: Failure; startTime: number }[]>();
   readonly #stackNumbers = new Map<Stack | undefined, number>();
-  /** QueryInterface has its stack on the enter alone. */
-  readonly #queryStacks = new Map<number, Stack>();
+  /** Of open calls. A call that succeeds has its stack on the enter alone. */
+  readonly #stacks = new Map<number, Stack>();
 
   constructor(private readonly options: FindErrorsOptions = {}) {}
 
@@ -75,7 +75,7 @@ export class ErrorAnalyser {
     if (event.type === 'leave') {
       this.#leave(event);
     } else if (event.type === 'enter') {
-      if (event.slot === 0 && event.stack) this.#queryStacks.set(event.id, event.stack);
+      if (event.stack) this.#stacks.set(event.id, event.stack);
     } else {
       this.#coverage.add(event);
       if (event.type === 'module') this.#frames.addModule(event);
@@ -107,8 +107,8 @@ export class ErrorAnalyser {
   }
 
   #leave(event: LeaveEvent): void {
-    const stack = event.slot === 0 ? this.#queryStacks.get(event.id) : undefined;
-    if (stack) this.#queryStacks.delete(event.id);
+    const stack = this.#stacks.get(event.id);
+    if (stack) this.#stacks.delete(event.id);
     const hresult = failureOf(event);
     if (!hresult && this.#inside.size === 0) return;
     const leave = stack ? { ...event, stack } : event;

@@ -6,6 +6,7 @@ const SYSTEM_FOLDER = /^(?:\\\\\?\\)?[a-z]:\\windows\\(?!temp\\)/i;
 const LIBRARY_SCOPE = /^(?:std|__gnu_cxx|ATL|wil|winrt|Microsoft::WRL|_com_util)::/;
 const LIBRARY_FILE =
   /[\\/](?:include[\\/]c\+\+|mingw[^\\/]*[\\/]include|atlmfc|windows kits|vc[\\/]tools)[\\/]/i;
+const MAX_WRAPPER_DEPTH = 6;
 const HEADER = /\.(?:h|hh|hpp|hxx|inl)$/i;
 /** The inline functions by which C calls a method, such as IStream_Write. */
 const C_METHOD = /^I[A-Z][A-Za-z\d]*_\w+$/;
@@ -64,23 +65,57 @@ export function describeLocation(location: SourceLocation): string | undefined {
   return location.function;
 }
 
+/** One line of one function is one place, however often it was inlined. */
+export function frameKey(frame: StackFrame): string {
+  return frame.line === undefined ? frame.address : `${frame.function} ${frame.file} ${frame.line}`;
+}
+
+function addTo(sets: Map<string, Set<string>>, key: string, item: string): void {
+  sets.set(key, (sets.get(key) ?? new Set<string>()).add(item));
+}
+
 export class FrameClassifier {
   readonly #systemModules = new Set<string>();
-  readonly #releasingClasses = new Set<string>();
+  readonly #owningClasses = new Set<string>();
   readonly #names = new Map<string, FunctionName>();
 
   addModule({ name, path }: ModuleEvent): void {
     if (SYSTEM_FOLDER.test(path)) this.#systemModules.add(name.toLowerCase());
   }
 
-  /** A class whose destructor releases owns its references, so its user is to blame for them. */
-  addRelease(stack: Stack): void {
-    for (const frame of stack.slice(0, 3)) {
-      const { member } = this.nameOf(frame);
-      if (!member.startsWith('~')) continue;
-      this.#releasingClasses.add(member.slice(1));
-      return;
+  /**
+   * Finds the classes whose destructor drops as many references as a constructor takes. They own
+   * their references, so whoever made one is to blame for them.
+   */
+  learnOwners(changes: Iterable<{ stack: Stack; releases: boolean }>): void {
+    this.#owningClasses.clear();
+    const dropped = new Map<string, Set<string>>();
+    const taken = new Map<string, Map<string, Set<string>>>();
+    for (const { stack, releases } of changes) {
+      for (const [index, frame] of stack.slice(0, MAX_WRAPPER_DEPTH).entries()) {
+        const { member } = this.nameOf(frame);
+        // Members are destroyed at one line, so only the addresses tell them apart.
+        if (releases && member.startsWith('~')) {
+          addTo(dropped, member.slice(1), frame.address);
+        } else if (!releases && (this.isConstructor(frame) || this.nameOf(frame).scope === '')) {
+          const constructions = taken.get(member) ?? new Map<string, Set<string>>();
+          taken.set(member, constructions);
+          addTo(constructions, stack[index + 1]?.address ?? '', frame.address);
+          if (!this.isConstructor(frame) && !this.isWrapper(frame)) break;
+        } else if (!this.isWrapper(frame)) {
+          break;
+        }
+      }
     }
+    for (const [name, { size }] of dropped) {
+      const constructions = [...(taken.get(name)?.values() ?? [])];
+      if (constructions.every((lines) => lines.size <= size)) this.#owningClasses.add(name);
+    }
+  }
+
+  isConstructor(frame: StackFrame): boolean {
+    const { scope, member } = this.nameOf(frame);
+    return member !== '' && member === className(scope);
   }
 
   nameOf(frame: StackFrame | undefined): FunctionName {
@@ -107,7 +142,7 @@ export class FrameClassifier {
     if (scope !== '' && POINTER_CLASS.test(className(scope))) return true;
     // Wine names an inlined function from a PDB without its class.
     const owner = member === 'operator=' ? className(scope) : member.replace(/^~/, '');
-    return this.#releasingClasses.has(owner);
+    return this.#owningClasses.has(owner);
   }
 
   /** The first frame from `start` that is the user's own, or failing that the nearest to it. */

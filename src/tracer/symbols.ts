@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { win32 } from 'node:path';
 import type { StackFrame } from '../trace/events.js';
 import { loadAddon } from './addon.js';
@@ -19,9 +20,14 @@ interface NativeSymbols {
   close(): void;
 }
 
+interface Dwarf {
+  symbols: DwarfSymbols;
+  linkedBase: number;
+}
+
 interface KnownModule extends LoadedModule {
   /** These are undefined until they are needed. */
-  dwarf?: { symbols: DwarfSymbols; linkedBase: number } | null;
+  dwarf?: Dwarf | null;
   readable?: boolean;
 }
 
@@ -30,10 +36,27 @@ export function localSymbolFolders(symbolPath = ''): string[] {
   return symbolPath.split(';').filter((entry) => /^[a-z]:[^*]*$/i.test(entry));
 }
 
-function loadDwarf({ path, timestamp }: LoadedModule): KnownModule['dwarf'] {
+/** Processes share most of their modules, and reading one can take a while. */
+const recentDwarf = new Map<string, WeakRef<Dwarf>>();
+
+function loadDwarf({ path, timestamp }: LoadedModule): Dwarf | null {
+  // A reproducible build has the same timestamp each time, so the file's own time counts too.
+  const key = `${path} ${timestamp} ${modifiedAt(path)}`;
+  const known = recentDwarf.get(key)?.deref();
+  if (known) return known;
   const image = readDebugImage(path);
   if (image?.timestamp !== timestamp) return null;
-  return { symbols: new DwarfSymbols(image.sections), linkedBase: image.base };
+  const dwarf = { symbols: new DwarfSymbols(image.sections), linkedBase: image.base };
+  recentDwarf.set(key, new WeakRef(dwarf));
+  return dwarf;
+}
+
+function modifiedAt(path: string): number | undefined {
+  try {
+    return statSync(path).mtimeMs;
+  } catch {
+    return undefined;
+  }
 }
 
 function withPlainName(frame: SourceFrame): SourceFrame {

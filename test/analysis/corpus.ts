@@ -11,7 +11,9 @@ export function markedLines(mark: string): Map<string, string> {
   const lines = new Map<string, string>();
   for (const file of readdirSync(SOURCES).filter((name) => name.endsWith('.cpp'))) {
     for (const [index, text] of readFileSync(join(SOURCES, file), 'utf8').split('\n').entries()) {
-      const found = new RegExp(`;.*// ${mark} ?(\\S*)$|\\{ +// ${mark} (\\S+)$`).exec(text.trimEnd());
+      const found = new RegExp(`;.*// ${mark} ?(\\S*)$|\\{ +// ${mark} (\\S+)$`).exec(
+        text.trimEnd(),
+      );
       if (found) lines.set(found[1] ?? found[2], `${file}:${index + 1}`);
     }
   }

@@ -2,7 +2,7 @@ import type { TraceEvent } from '../../trace/events.js';
 import { Coverage } from '../coverage.js';
 import { FrameClassifier } from '../frames.js';
 import { Ledger } from '../leaks/ledger.js';
-import { isRelease } from '../leaks/sites.js';
+import { stackedChanges } from '../leaks/sites.js';
 import type { CheckReport, RuleName } from '../results.js';
 import { Suppressions } from '../suppressions.js';
 import { ApartmentRule } from './apartments.js';
@@ -57,9 +57,7 @@ export class RuleChecker {
 
   result(): CheckReport {
     const { ledger, frames, findings } = this.#context;
-    for (const site of ledger.sites.all) {
-      if (site.stack && isRelease(site)) frames.addRelease(site.stack);
-    }
+    frames.learnOwners(stackedChanges(ledger.sites.all));
     const breaches = [...findings.all(), ...this.#rules.flatMap((it) => it.undecided?.() ?? [])];
     const presented = presentFindings(breaches, frames, this.#suppressions);
     return { ...presented, unchecked: this.#unchecked() };

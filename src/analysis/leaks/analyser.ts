@@ -72,7 +72,7 @@ export class LeakAnalyser {
   result(since?: Snapshot): LeakReport {
     const { books, sites } = this.#ledger;
     const matcher = new Matcher(this.#frames, sites.all, books.lessons.patterns.values());
-    const judge = new Judge(this.#frames, this.#coverage, books.commonClasses());
+    const judge = new Judge(this.#frames, this.#coverage, books);
     const blamer = new Blamer(this.#frames, matcher);
     const growth = since && findGrowth(since, books.objects.values());
     const grown = new Set(growth?.map((row) => row.class));

@@ -121,7 +121,10 @@ export class Blamer {
   #unseenPlaces({ suspects = [] }: Site, [before, after]: [Site, Site]): Place[] {
     const between: [string, string] = [this.#describe(before), this.#describe(after)];
     const innocence = ({ name }: Site) =>
-      (name.harmless ? 4 : 0) + (READS.test(name.method) ? 2 : 0) - (KEEPS.test(name.method) ? 5 : 0);
+      (this.matcher.takesInline(name) ? -8 : 0) +
+      (name.harmless ? 4 : 0) +
+      (READS.test(name.method) ? 2 : 0) -
+      (KEEPS.test(name.method) ? 5 : 0);
     const ranked = suspects.toReversed().sort((a, b) => innocence(a) - innocence(b));
     return (ranked.length > 0 ? ranked : [before]).map(({ name, stack = before.stack }) => {
       const location = this.frames.userLocation(stack);

@@ -1,4 +1,4 @@
-import { locationOf } from '../frames.js';
+import { frameKey, locationOf } from '../frames.js';
 import type { BalanceNode, HistoryEntry } from '../results.js';
 
 /** Sums the changes over the tree of native calls. A branch that balances is cut at its top. */
@@ -20,12 +20,17 @@ export function balanceTree(history: readonly HistoryEntry[]): BalanceNode[] {
     if (change === 0) continue;
     let node = root;
     for (const frame of stack.toReversed()) {
-      node = childOf(node, `${frame.address} ${frame.line}`, locationOf(frame));
+      node = childOf(node, frameKey(frame), locationOf(frame));
       node.balance += change;
     }
     const label = kind.startsWith('unseen') ? `unseen, at or after ${call}` : call;
     childOf(node, label, { call: label }).balance += change;
   }
   for (const node of index.keys()) if (node !== root && node.balance === 0) node.children = [];
-  return root.children;
+  // The frames that all share, from the thread's start down, say nothing.
+  let top = root.children;
+  while (top.length === 1 && top[0]?.children.length === 1 && !top[0].children[0]?.call) {
+    top = top[0].children;
+  }
+  return top;
 }

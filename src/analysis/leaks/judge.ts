@@ -2,6 +2,7 @@
 import type { Coverage } from '../coverage.js';
 import type { FrameClassifier } from '../frames.js';
 import type { Doubt } from '../results.js';
+import type { Books } from './books.js';
 import type { Claim } from './matcher.js';
 import type { Tracked } from './tracked.js';
 
@@ -19,11 +20,21 @@ const CACHED_INTERFACES = /^(?:ITypeLib2?|ITypeInfo2?|ITypeComp|IMalloc|IPSFacto
 const ERROR_INTERFACES = /^(?:ICreateErrorInfo|I(?:Restricted)?ErrorInfo|IErrorRecords)$/;
 
 export class Judge {
+  readonly #commonClasses: ReadonlySet<string>;
+  /** By parent: a child that the program still holds, and that may well hold its parent. */
+  readonly #heldChildren = new Map<Tracked, Tracked>();
+
   constructor(
     private readonly frames: FrameClassifier,
     private readonly coverage: Coverage,
-    private readonly commonClasses: ReadonlySet<string>,
-  ) {}
+    books: Books,
+  ) {
+    this.#commonClasses = books.commonClasses();
+    for (const child of books.objects.values()) {
+      const held = (child.own?.net ?? 0) > 0;
+      if (held && child.parent) this.#heldChildren.set(child.parent.current, child);
+    }
+  }
 
   /** It is meant to last, so it is not leaked along with an object that holds it. */
   isPermanent(object: Tracked): boolean {
@@ -37,7 +48,7 @@ export class Judge {
 
   /** The live object that has the reference, as far as is known. */
   holderOf(object: Tracked, claim: Claim): Tracked | undefined {
-    const holder = claim.site.kind === 'unseen' ? unseenHolder(object, claim) : claim.holder;
+    const holder = claim.site.kind === 'unseen' ? this.#unseenHolder(object, claim) : claim.holder;
     return holder?.current.endedAt === 0 ? holder.current : undefined;
   }
 
@@ -45,6 +56,14 @@ export class Judge {
     if (object.immortal) return 'excused';
     if (claim.site.kind === 'unseen') return this.#unseen(object, claim);
     return claim.site.within ? this.#enclosed(object, claim) : this.#own(object, claim);
+  }
+
+  #unseenHolder(object: Tracked, { site, count }: Claim): Tracked | undefined {
+    if (site.initial && object.parent) return object.parent;
+    // The first reference is its maker's, whoever else was given the object.
+    if (site.initial && count === 1 && object.homemade) return undefined;
+    const likeliest = object.unseenHolder;
+    return likeliest?.current.endedAt === 0 ? likeliest : this.#heldChildren.get(object);
   }
 
   /** The system made it for its own use. */
@@ -70,7 +89,7 @@ export class Judge {
     const relativeEndedAt = Math.max(object.childEndedAt, object.unseenHolder?.endedAt ?? 0);
     if (relativeEndedAt > object.countedAt) return 'excused';
     if (this.isSystems(object)) return claim.site.initial ? 'excused' : 'unknown-owner';
-    const common = this.commonClasses.has(kind.clsid ?? '') || this.commonClasses.has(kind.table);
+    const common = this.#commonClasses.has(kind.clsid ?? '') || this.#commonClasses.has(kind.table);
     // The only object of its class, with a spare reference from the start, may be a singleton.
     return claim.site.initial && !common ? 'unknown-owner' : 'accused';
   }
@@ -105,8 +124,4 @@ export class Judge {
     if (bySystem) return 'excused';
     return object.shared && !holder ? 'unknown-owner' : 'accused';
   }
-}
-
-function unseenHolder(object: Tracked, { site }: Claim): Tracked | undefined {
-  return (site.initial ? object.parent : undefined) ?? object.unseenHolder;
 }

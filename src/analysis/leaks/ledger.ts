@@ -47,8 +47,14 @@ function creates({ slot, method }: EnterEvent): boolean {
 }
 
 export function requestedInterface({ args }: EnterEvent): string {
-  const iid = Array.isArray(args) ? undefined : args.riid;
+  const iid = Array.isArray(args) ? undefined : (args.riid ?? args.iid);
   return typeof iid === 'string' ? iid.replace(/^IID_/, '') : '';
+}
+
+/** A method of unknown signature that touches one of the caller's objects was likely given it. */
+function isPassed(object: Tracked, { enter, target, startedAt }: OpenCall): boolean {
+  if (!enter.method.startsWith('#')) return enter.passed?.includes(object.id) === true;
+  return object !== target && object.bornAt < startedAt && object.own !== undefined;
 }
 
 export class Ledger {
@@ -278,7 +284,7 @@ export class Ledger {
         chosen = call.parent;
       } else if (target?.homemade && target !== object && passed) {
         break;
-      } else if (enter.passed?.includes(object.id)) {
+      } else if (isPassed(object, call)) {
         chosen = call;
         passed = true;
         if (target?.homemade) break;
@@ -309,7 +315,7 @@ export class Ledger {
 
   #keep(scope: OpenCall | undefined, object: Tracked, account: Account): void {
     // With references taken unseen, a Release of the program's may be for one of those.
-    const undecided = !scope && !object.owned && (object.unseen?.net ?? 0) > 0;
+    const undecided = !scope && (object.made || !object.owned) && (object.unseen?.net ?? 0) > 0;
     const open = undecided ? account : this.books.settle(account);
     if (!scope) {
       object.own = open;

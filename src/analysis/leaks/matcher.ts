@@ -1,8 +1,8 @@
 /** Decides which Release dropped which reference, since COM does not say. */
 import type { Stack, StackFrame } from '../../trace/events.js';
-import { type FrameClassifier, locationOf } from '../frames.js';
+import { type FrameClassifier, frameKey } from '../frames.js';
 import type { Entry } from './account.js';
-import { isRelease, type Site } from './sites.js';
+import { type CallName, isRelease, type Site, stackedChanges } from './sites.js';
 import type { Tracked } from './tracked.js';
 
 /** An entry while it is being matched. `left` is what has found no partner. */
@@ -37,8 +37,15 @@ const LAST_RELEASE: Partial<Record<Site['kind'], number>> = {
 /** Past this many pairs, references are cancelled in order of time alone. */
 const MAX_PAIRS = 250_000;
 
-function sameFrame(a: StackFrame | undefined, b: StackFrame | undefined): boolean {
-  return a !== undefined && a.address === b?.address && a.line === b.line;
+/** Whether the frames at this depth from the outermost are one call. */
+function sameCall(a: Stack, b: Stack, depth: number): boolean {
+  const [inA, inB] = [a.length - 1 - depth, b.length - 1 - depth];
+  const [first, second] = [a[inA], b[inB]];
+  if (!first || !second || first.line !== second.line) return false;
+  if (first.address === second.address) return true;
+  // A call that was inlined has as many addresses as its body has calls.
+  const inlined = a[inA - 1]?.address === first.address && b[inB - 1]?.address === second.address;
+  return inlined && sameFunction(first, second) && sameFunction(a[inA - 1], b[inB - 1]);
 }
 
 function sameFunction(a: StackFrame | undefined, b: StackFrame | undefined): boolean {
@@ -48,7 +55,7 @@ function sameFunction(a: StackFrame | undefined, b: StackFrame | undefined): boo
 /** How many frames two stacks share, from the outermost. */
 function sharedDepth(a: Stack, b: Stack): number {
   let depth = 0;
-  while (sameFrame(a[a.length - 1 - depth], b[b.length - 1 - depth])) depth++;
+  while (sameCall(a, b, depth)) depth++;
   return depth;
 }
 
@@ -63,6 +70,7 @@ export class Matcher {
   readonly #partners = new Map<string, Set<string>>();
   /** The inner parts of stacks whose reference was seen to outlive their outermost function. */
   readonly #escaping = new Set<string>();
+  readonly #takers = new Set<CallName>();
   readonly #places = new Map<Site, string>();
 
   constructor(
@@ -70,8 +78,12 @@ export class Matcher {
     sites: readonly Site[],
     patterns: Iterable<Entry[]>,
   ) {
-    for (const site of sites) if (site.stack && isRelease(site)) frames.addRelease(site.stack);
+    frames.learnOwners(stackedChanges(sites));
     for (const site of sites) for (const partner of site.partners ?? []) this.#learn(site, partner);
+    for (const { kind, suspects = [] } of sites) {
+      const [only, ...others] = suspects;
+      if (kind === 'unseen' && only && others.length === 0) this.#takers.add(only.name);
+    }
     // Small patterns are the surest, and help with the larger.
     for (const pattern of [...patterns].sort((a, b) => a.length - b.length)) {
       const entries = pattern.filter(({ site }) => !site.between);
@@ -112,6 +124,11 @@ export class Matcher {
     return this.#partners.has(this.#placeOf(site));
   }
 
+  /** Whether a count once rose unseen with no other call to blame. */
+  takesInline(name: CallName): boolean {
+    return this.#takers.has(name);
+  }
+
   /** Whether the function at `index` was seen to hand this reference on to its caller. */
   escapes(stack: Stack, index: number): boolean {
     return this.#escaping.has(pathOf(stack, index));
@@ -134,7 +151,7 @@ export class Matcher {
     if (place === undefined) {
       const { stack, kind, name, within } = site;
       place = stack
-        ? `${kind} ${JSON.stringify(locationOf(stack[this.frames.userFrame(stack)]))}`
+        ? `${kind} ${frameKey(stack[this.frames.userFrame(stack)] ?? { address: '' })}`
         : `${kind} ${name.label} ${site.interface} ${within?.name.label}`;
       this.#places.set(site, place);
     }
@@ -173,7 +190,8 @@ export class Matcher {
     // A Release that ends a function is often a jump, which leaves that function out of the stack.
     const jumped = shared === b.length && shared < a.length;
     // A helper's result belongs to the function that called the helper.
-    const here = depthA <= shared || kind === 'create' || (kind !== 'addref' && this.escapes(a, inA));
+    const here =
+      depthA <= shared || kind === 'create' || (kind !== 'addref' && this.escapes(a, inA));
     if (jumped) return shared * WEIGHT.sharedFrame + (here ? WEIGHT.sameActivation : 0);
 
     // Frames of wrappers say nothing of how near the two calls are in the user's code.
@@ -193,8 +211,10 @@ export class Matcher {
 }
 
 function pathOf(stack: Stack, index: number): string {
-  const addresses = stack.slice(0, index + 1).map(({ address }) => address);
-  return addresses.join();
+  return stack
+    .slice(0, index + 1)
+    .map(frameKey)
+    .join();
 }
 
 function cancel(take: Claim, drop: Claim): [Site, Site][] {

@@ -1,6 +1,5 @@
 /** Separates the leaks that are causes from those that are only their effects. */
 import type { FrameClassifier } from '../frames.js';
-import { className } from '../frames.js';
 import type { Leak } from '../results.js';
 import { components } from './graph.js';
 import type { Judge } from './judge.js';
@@ -37,10 +36,9 @@ function presumeBackReferences(suspects: Map<Tracked, Suspect>, frames: FrameCla
         .flatMap((it) => (it.object === sink ? [] : it.references))
         .find(({ site, verdict, holder }) => {
           if (verdict !== 'accused' || holder || site.within) return false;
-          const constructing = site.stack?.slice(0, 4).some((frame) => {
-            const { scope, member } = frames.nameOf(frame);
-            return member === className(scope) && member !== '' && !frames.isWrapper(frame);
-          });
+          const constructing = site.stack
+            ?.slice(0, 6)
+            .some((frame) => frames.isConstructor(frame) && !frames.nameOf(frame).inTemplate);
           return constructing || subscribes(reference);
         });
       if (back) back.holder = sink;

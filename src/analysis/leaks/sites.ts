@@ -131,3 +131,11 @@ export class Sites {
     return site;
   }
 }
+
+export function* stackedChanges(sites: readonly Site[]) {
+  for (const site of sites) {
+    if (site.stack && !site.between && site.kind !== 'unseen') {
+      yield { stack: site.stack, releases: isRelease(site) };
+    }
+  }
+}

@@ -71,7 +71,13 @@ const FORMS: Record<number, [Meaning, Size] | undefined> = {
 };
 
 /** Blocks, by the size of their length. */
-const BLOCKS: Record<number, Size | undefined> = { 3: 2, 4: 4, 9: 'unsigned', 10: 1, 24: 'unsigned' };
+const BLOCKS: Record<number, Size | undefined> = {
+  3: 2,
+  4: 4,
+  9: 'unsigned',
+  10: 1,
+  24: 'unsigned',
+};
 
 function readNumber(cursor: Cursor, size: Size, widths: Widths): number {
   if (size === 'unsigned') return cursor.unsigned();
@@ -90,7 +96,8 @@ export function readForm(cursor: Cursor, stated: number, widths: Widths): FormVa
   }
   if (form === INLINE_STRING) return { meaning: 'skipped', value: cursor.text() };
   const lengthSize = BLOCKS[form];
-  if (lengthSize === undefined && form !== SIXTEEN_BYTES) throw new RangeError('unknown DWARF form');
+  if (lengthSize === undefined && form !== SIXTEEN_BYTES)
+    throw new RangeError('unknown DWARF form');
   cursor.skip(lengthSize === undefined ? 16 : readNumber(cursor, lengthSize, widths));
   return { meaning: 'skipped', value: 0 };
 }

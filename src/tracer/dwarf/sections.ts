@@ -39,7 +39,9 @@ function readImage(read: (at: number, count: number) => Buffer): DebugImage | un
     // A name of over eight letters is a slash and an offset in the string table.
     const offset = /^\/(\d+)/.exec(table.toString('latin1', at, at + 8))?.[1];
     if (offset === undefined) continue;
-    const [fullName] = read(stringsAt + Number(offset), 32).toString('latin1').split('\0');
+    const [fullName] = read(stringsAt + Number(offset), 32)
+      .toString('latin1')
+      .split('\0');
     const name = NAMES.find((it) => fullName === `.debug_${it}`);
     const size = Math.min(table.readUInt32LE(at + 8), table.readUInt32LE(at + 16));
     if (name && size <= MAX_SECTION_BYTES) sections[name] = read(table.readUInt32LE(at + 20), size);

@@ -59,7 +59,11 @@ function scopesInMangledName(mangled: string, member: string): string {
   let at = /^_ZN[KVRO]*/.exec(mangled)?.[0].length ?? mangled.length;
   let prefix = mangled.startsWith('St', at) ? 'std::' : '';
   if (prefix) at += 2;
-  for (let digits = /^\d+/.exec(mangled.slice(at)); digits; digits = /^\d+/.exec(mangled.slice(at))) {
+  for (
+    let digits = /^\d+/.exec(mangled.slice(at));
+    digits;
+    digits = /^\d+/.exec(mangled.slice(at))
+  ) {
     const start = at + digits[0].length;
     at = start + Number(digits[0]);
     const name = mangled.slice(start, at);
@@ -113,11 +117,15 @@ export class DwarfSymbols {
     for (let scope = within(functions); scope; scope = within(scope.inlined)) chain.push(scope);
     let { file, line } = lines.find(address) ?? { file: 0, line: 0 };
     // The compiler's thunks have lines but no function.
-    if (chain.length === 0) return lines.files[file] && line > 0 ? [{ file: lines.files[file], line }] : [];
+    if (chain.length === 0)
+      return lines.files[file] && line > 0 ? [{ file: lines.files[file], line }] : [];
     return chain.reverse().map((scope) => {
       const name = this.#nameOf(scope, 0);
       const path = lines.files[file];
-      const frame = { ...(name && { function: name }), ...(path && line > 0 && { file: path, line }) };
+      const frame = {
+        ...(name && { function: name }),
+        ...(path && line > 0 && { file: path, line }),
+      };
       file = numberOf(scope.entry.callFile);
       line = numberOf(scope.entry.callLine);
       return frame;
