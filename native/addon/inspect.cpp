@@ -165,7 +165,7 @@ std::vector<Module> modulesBySnapshot(HANDLE process) {
   for (BOOL more = Module32FirstW(snapshot.get(), &entry); more != FALSE;
        more = Module32NextW(snapshot.get(), &entry)) {
     const bool cut = lstrlenW(entry.szExePath) >= MAX_PATH - 1;
-    modules.push_back({entry.hModule, cut ? L"" : entry.szExePath});
+    modules.push_back({entry.hModule, cut ? std::wstring() : entry.szExePath});
   }
   return modules;
 }
@@ -179,7 +179,7 @@ std::vector<Module> modulesByEnumeration(HANDLE process) {
           "EnumProcessModules");
   std::vector<Module> modules;
   for (size_t i = 0; i < bytes / sizeof(HMODULE) && i < kMaxModules; ++i) {
-    modules.push_back({bases[i], L""});
+    modules.push_back({bases[i], {}});
   }
   return modules;
 }

@@ -1,6 +1,8 @@
 import { closeSync, lstatSync, openSync, readSync } from 'node:fs';
 import { delimiter, extname, join, resolve } from 'node:path';
 import { ComtraceError } from '../errors.js';
+import { processorRefusal } from './refusals.js';
+import { readImageHeader } from './remote-image.js';
 
 const PROGRAM_EXTENSIONS = ['.com', '.exe'];
 const BATCH_EXTENSIONS = ['.bat', '.cmd'];
@@ -13,19 +15,30 @@ function isFile(path: string): boolean {
   }
 }
 
-/** A file that cannot be read is left for Windows to judge. */
-function isNoProgram(path: string): boolean {
-  const magic = Buffer.alloc(2);
+function firstPage(path: string): Buffer | undefined {
+  const page = Buffer.alloc(0x1000);
   let file: number | undefined;
   try {
     file = openSync(path, 'r');
-    readSync(file, magic);
-    return magic.toString('latin1') !== 'MZ';
+    readSync(file, page);
+    return page;
   } catch {
-    return false;
+    return undefined;
   } finally {
     if (file !== undefined) closeSync(file);
   }
+}
+
+/** Undefined for a program that can be traced. One that cannot be read is left to Windows. */
+function whyUnfit(path: string): ComtraceError | undefined {
+  const page = firstPage(path);
+  if (!page) return undefined;
+  const header = readImageHeader(() => page, 0);
+  if (!header || header.isLibrary) {
+    const reason = header ? 'is a DLL; trace a program that loads it' : whyNotAProgram(path);
+    return new ComtraceError('ERR_NOT_A_PROGRAM', `${path} ${reason}`);
+  }
+  return processorRefusal(path, header.machine);
 }
 
 function foldersToSearch(searchPath: string): string[] {
@@ -55,16 +68,17 @@ export function findProgram(program: string, cwd: string, searchPath: string): s
   const names = extname(program) === '' ? [...suffixed, program] : [program, ...suffixed];
   names.push(...BATCH_EXTENSIONS.map((extension) => program + extension));
 
-  let unfit: string | undefined;
+  let unfit: ComtraceError | undefined;
   for (const folder of hasFolder ? ['.'] : foldersToSearch(searchPath)) {
     for (const name of names) {
       const path = resolve(cwd, folder, name);
       if (!isFile(path)) continue;
-      if (!isNoProgram(path)) return path;
-      unfit ??= path;
+      const reason = whyUnfit(path);
+      if (!reason) return path;
+      unfit ??= reason;
     }
   }
-  if (unfit) throw new ComtraceError('ERR_NOT_A_PROGRAM', `${unfit} ${whyNotAProgram(unfit)}`);
+  if (unfit) throw unfit;
   throw new ComtraceError(
     'ERR_PROGRAM_NOT_FOUND',
     `cannot find the program ${program}${hasFolder ? '' : ' in the working folder or on PATH'}`,

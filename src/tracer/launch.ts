@@ -6,7 +6,6 @@ import { joinCommandLine } from './command-line.js';
 import { findProgram } from './find-program.js';
 import { type CreationRequest, isWindowsError, native, Win32Error } from './native.js';
 import { checkOptions, type LaunchOptions } from './options.js';
-import { wrongProcessor } from './refusals.js';
 import { loadSettings } from './settings.js';
 import { systemLookup } from './system-lookup.js';
 import { Target } from './target.js';
@@ -87,7 +86,6 @@ function createSuspended(request: CreationRequest) {
       new ComtraceError(code, message, { cause: error });
     switch (error.win32) {
       case Win32Error.machineMismatch:
-        throw wrongProcessor(path);
       case Win32Error.badExeFormat:
         throw fail('ERR_NOT_A_PROGRAM', `${path} is not a program that this system can run`);
       case Win32Error.elevationRequired:
@@ -109,12 +107,7 @@ export async function launch(
   checkCommand(program, args);
   checkOptions('launch', options);
   const settings = await loadSettings(options);
-  const request = requestFor(program, args, options);
-  const created = createSuspended(request);
-  // Wine hands a 16-bit or DOS program to its host, and gives no process for it.
-  if (created.process === 0) {
-    throw new ComtraceError('ERR_NOT_A_PROGRAM', `${request.path} is not a Windows program`);
-  }
+  const created = createSuspended(requestFor(program, args, options));
   const target = new Target(created.pid, created.process);
   const link = new NewProcessLink(target, created.thread);
   try {

@@ -153,7 +153,8 @@ export class Recorder implements SessionHost {
   }
 
   followChild(parent: Session, pid: number, threadId: number): void {
-    if (this.#stopping) return;
+    // One creation function may call another, and each tells of the child.
+    if (this.#stopping || [...this.#sessions].some((each) => each.target.pid === pid)) return;
     let target: Target | undefined;
     let session: Session | undefined;
     try {

@@ -1,21 +1,20 @@
 import { ComtraceError } from '../errors.js';
 import { Machine, type ProcessFacts } from './native.js';
 
-export function wrongProcessor(title: string, machine?: number): ComtraceError {
-  const kind = machine === Machine.arm64 ? 'ARM64' : machine === Machine.arm ? 'ARM' : 'another';
+const PROCESSORS: Record<number, string> = { [Machine.arm64]: 'ARM64', [Machine.arm]: 'ARM' };
+
+export function processorRefusal(title: string, machine: number): ComtraceError | undefined {
+  if (machine === Machine.x64 || machine === Machine.x86) return undefined;
   return new ComtraceError(
     'ERR_UNSUPPORTED_PROCESSOR',
-    `${title} is built for ${kind === 'another' ? 'another processor' : kind}, and comtrace ` +
-      "traces only x64 and x86 code; use the program's x64 or x86 build",
+    `${title} is built for ${PROCESSORS[machine] ?? 'another processor'}, and comtrace traces ` +
+      "only x64 and x86 code; use the program's x64 or x86 build",
   );
 }
 
 /** Why a process cannot be traced, found before anything is put in it. */
 export function refusalOf(title: string, facts: ProcessFacts): ComtraceError | undefined {
   const refuse = (code: string, reason: string) => new ComtraceError(code, `${title} ${reason}`);
-  if (facts.machine !== Machine.x64 && facts.machine !== Machine.x86) {
-    return wrongProcessor(title, facts.machine);
-  }
   if (facts.protected) {
     return refuse(
       'ERR_PROTECTED_PROCESS',
@@ -45,5 +44,5 @@ export function refusalOf(title: string, facts: ProcessFacts): ComtraceError | u
       'runs in another logon session, as services do; run comtrace in that session',
     );
   }
-  return undefined;
+  return processorRefusal(title, facts.machine);
 }

@@ -1,4 +1,4 @@
-/** Reads the headers of a module in another process, whose memory may hold anything. */
+/** Reads the headers of a module in another process or in a file, either of which may hold anything. */
 
 export type ReadMemory = (address: number, bytes: number) => Buffer | undefined;
 
@@ -11,12 +11,15 @@ export interface ModuleBuild {
 
 export interface ImageHeader extends ModuleBuild {
   pointerSize: 4 | 8;
+  machine: number;
+  isLibrary: boolean;
   exportDirectory: number;
 }
 
 const HEADER_BYTES = 0x1000;
 const PE_SIGNATURE = 0x4550;
 const PE32_PLUS = 0x20b;
+const DLL_FLAG = 0x2000;
 const OPTIONAL_HEADER = 24;
 const MAX_EXPORTS = 0x10000;
 
@@ -30,6 +33,8 @@ export function readImageHeader(read: ReadMemory, base: number): ImageHeader | u
   const wide = page.readUInt16LE(optional) === PE32_PLUS;
   return {
     pointerSize: wide ? 8 : 4,
+    machine: page.readUInt16LE(at + 4),
+    isLibrary: (page.readUInt16LE(at + 22) & DLL_FLAG) !== 0,
     timestamp: page.readUInt32LE(at + 8),
     size: page.readUInt32LE(optional + 56),
     checksum: page.readUInt32LE(optional + 64),

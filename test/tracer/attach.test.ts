@@ -98,6 +98,11 @@ describeEachArch('attach', (arch) => {
     for (const pid of pids) expect(error.message).toContain(`\n  ${pid}  `);
   });
 
+  test('a process that denies access is refused, with what to do', () => {
+    const message = expect.stringMatching(/denied; run comtrace as/);
+    expect(seen.ambiguous.denied).toMatchObject({ code: 'ERR_ACCESS_DENIED', message });
+  });
+
   test('ends when the process does', () => {
     expect(seen.exits).toMatchObject({ end: { reason: 'exit', exitCode: 0 }, status: 0 });
   });

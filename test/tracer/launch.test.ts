@@ -118,6 +118,8 @@ describeEachArch('launch', (arch) => {
   test('a launch that fails names the cause, and leaves no process and no damage', () => {
     expect(seen.refusals).toMatchObject({
       errors: {
+        arm64: { code: 'ERR_UNSUPPORTED_PROCESSOR', message: expect.stringContaining('ARM64') },
+        dll: { code: 'ERR_NOT_A_PROGRAM', message: expect.stringContaining('is a DLL') },
         missing: { code: 'ERR_PROGRAM_NOT_FOUND' },
         batch: { code: 'ERR_NOT_A_PROGRAM', message: expect.stringContaining('cmd /c') },
         output: { code: 'ERR_OUTPUT', message: expect.stringContaining('folder does not exist') },

@@ -47,8 +47,10 @@ await runCases({
   async ambiguous() {
     const twin = await resident(paths.program);
     const error = await outcome(() => attach(basename(paths.program, '.exe')));
+    await twin.ask('deny');
+    const denied = await outcome(() => attach(twin.pid));
     await twin.end();
-    return { error, pids: [target.pid, twin.pid] };
+    return { error, denied, pids: [target.pid, twin.pid] };
   },
 
   async exits() {

@@ -131,7 +131,12 @@ const once = {
     const kept = inFolder('kept.comtrace');
     writeFileSync(kept, 'older');
     writeFileSync(inFolder('job.bat'), 'echo');
+    const image = readFileSync(subject);
+    image.writeUInt16LE(0xaa64, image.readUInt32LE(0x3c) + 4);
+    writeFileSync(inFolder('arm64.exe'), image);
     const attempts = {
+      arm64: () => launch(inFolder('arm64.exe')),
+      dll: () => launch('ole32.dll'),
       missing: () => launch('no-such-program', [], { output: kept }),
       batch: () => launch('job', [], { cwd: paths.folder }),
       output: () => launch(subject, [], { output: inFolder('no/such.comtrace') }),
