@@ -1,6 +1,7 @@
 /** Answers one agent's questions about what to capture, record and hook. native/protocol/questions.h. */
 import { ComtraceError } from '../errors.js';
 import { NO_WORD, Question, Role } from '../protocol/questions.js';
+import { guidAt } from '../trace/guid.js';
 import type { Note } from '../trace/notes.js';
 import { type CallFilter, type MethodIdentity, ownersOf } from '../trace/pattern.js';
 import type { FunctionSignature, InterfaceSignature, Method } from '../types/model.js';
@@ -9,7 +10,7 @@ import { compileCapture } from './capture/compile.js';
 import { readTypeInformation } from './capture/type-information.js';
 import { ConditionMaker } from './hooks/conditions.js';
 import { Dispatcher } from './hooks/dispatcher.js';
-import { guidAt, guidToBytes } from './hooks/guid-bytes.js';
+import { guidToBytes } from './hooks/guid-bytes.js';
 import type { HookSet } from './hooks/hook-set.js';
 import { compilePolicy } from './hooks/policy.js';
 import type { Site } from './hooks/site.js';

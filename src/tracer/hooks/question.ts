@@ -1,9 +1,9 @@
 /** One HookQuestion (native/protocol/hooks.h). Values are decoded only if a hook looks at them. */
 import { ComtraceError } from '../../errors.js';
 import { HookPhase } from '../../protocol/hooks.js';
+import { guidAt } from '../../trace/guid.js';
 import type { ValueDecoder } from '../../trace/values/decoder.js';
 import type { CallFacts } from './changes.js';
-import { guidAt } from './guid-bytes.js';
 import type { Site } from './site.js';
 import type { Scope } from './sizes.js';
 

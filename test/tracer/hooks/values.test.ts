@@ -92,6 +92,19 @@ describeEachArch('hooks that change values', (arch) => {
     expect(refusals()).toContain('out[0]: that argument was not passed by reference');
   });
 
+  test('replace and free HSTRINGs, GUIDs, PROPVARIANTs, SAFEARRAYs and storage media', () => {
+    expect(said('Others 1')).toEqual(['got [runtime] abcd', 'gave other 2 a']);
+    expect(said('Others 2')[1]).toBe('gave 80004005 0 0');
+  });
+
+  test('see a huge buffer as cut, and can still shorten it', () => {
+    expect(said('Large')).toEqual(['gave 500000']);
+  });
+
+  test('hide an interface without keeping its reference', () => {
+    expect([...said('Query'), ...said('Release')]).toEqual(['gave 80004002 0', 'gave 0']);
+  });
+
   test('replace a floating-point result', () => {
     expect(said('Ratio')).toEqual(['1 gave 0.5', '2 gave 0.25', '3 gave 1.5']);
   });
