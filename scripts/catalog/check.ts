@@ -5,7 +5,7 @@ import { catalog } from '../../src/types/catalog.js';
 import { interfacesOf } from '../../src/types/describe.js';
 import type { Definitions, InterfaceSignature, Method } from '../../src/types/model.js';
 import { guidsIn } from './c-headers.js';
-import { compile, MINGW_INCLUDE } from './mingw.js';
+import { compile, MINGW_INCLUDE } from './toolchain.js';
 
 export interface Claim {
   kind: 'slot' | 'count' | 'arguments' | 'size';

@@ -14,8 +14,8 @@ import { markPointerSized } from '../../src/types/idl/widths.js';
 import type { FunctionSignature, InterfaceSignature, Method } from '../../src/types/model.js';
 import { correctInterface, correctParameters, UNFINISHED } from './corrections.js';
 import { hresultTable } from './hresults.js';
-import { MINGW_INCLUDE } from './mingw.js';
-import { readSystem, type System, WINE_INCLUDE } from './read-system.js';
+import { readSystem, type System } from './read-system.js';
+import { MINGW_INCLUDE, WINE_INCLUDE } from './toolchain.js';
 
 class Shard {
   readonly rows: string[][] = [];
@@ -142,9 +142,7 @@ write(
   'files',
   [...new Set(stems)].sort().map((stem) => [stem, '']),
 );
-if (!process.argv.includes('--no-hresults')) {
-  writeFileSync(packagePath('data', 'catalog', 'hresults.tsv'), hresultTable());
-}
+writeFileSync(packagePath('data', 'catalog', 'hresults.tsv'), hresultTable());
 
 if (process.argv.includes('--verbose')) console.log([...leftOut].join('\n'));
 console.log(

@@ -1,12 +1,15 @@
-// The names and values of result codes, from MinGW's headers. The compiler works out the values.
+// The names and values of result codes, from MinGW's and Wine's headers. The compiler works out the values.
 import { readFileSync } from 'node:fs';
+import { isAbsolute, resolve } from 'node:path';
 import { formatHresult } from '../../src/hresult/bits.js';
 import { isInterfaceSpecific } from '../../src/hresult/names.js';
-import { compile, MINGW_INCLUDE } from './mingw.js';
+import { compile, MINGW_INCLUDE, WINE_INCLUDE } from './toolchain.js';
 
 /** Each header, the names to take from it, and the family of its FACILITY_ITF codes. */
 const HEADERS: [header: string, names: RegExp, family?: string][] = [
   ['winerror.h', /^(?!_|SEVERITY_|WSABASEERR|NOERROR|NO_ERROR|\w+_(BASE|MASK|BIT)$)/],
+  // It has newer codes, such as WinRT's.
+  [`${WINE_INCLUDE}/winerror.h`, /^(?!_)(\w+_)?([ES]|ERROR|ERR)_/],
   ['ntstatus.h', /^(STATUS|DBG|RPC_NT)_(?!SEVERITY)/],
   ['olectl.h', /^(CTL|CONNECT|PERPROP)_[ES]_/],
   ['oledberr.h', /^(DB|DB_SEC|MD)_[ES]_/, 'oledb'],
@@ -33,7 +36,8 @@ const FAMILIES_BY_PREFIX: [RegExp, string][] = [
 ];
 
 function evaluate(header: string, names: string[]): Map<string, number> {
-  const includes = header === 'ntstatus.h' ? 'typedef long NTSTATUS;' : '#include <windows.h>';
+  const alone = header === 'ntstatus.h' || isAbsolute(header);
+  const includes = alone ? 'typedef long NTSTATUS, HRESULT;' : '#include <windows.h>';
   const lines = names.map((name) => `int value_${name} = (int)(${name});`);
   for (;;) {
     const source = `${includes}\n#include <${header}>\n#line 1\n${lines.join('\n')}\n`;
@@ -57,7 +61,8 @@ function kindOf(header: string, name: string, value: number, family?: string): s
   if (header === 'ntstatus.h') return 'ntstatus';
   if (name.startsWith('FACILITY_')) return 'facility';
   if (name === 'S_OK' || name === 'S_FALSE') return 'hresult';
-  if (value <= 0xffff) return header === 'winerror.h' && name !== 'SEC_E_OK' ? 'win32' : undefined;
+  if (value <= 0xffff)
+    return header.endsWith('winerror.h') && name !== 'SEC_E_OK' ? 'win32' : undefined;
   if (family !== undefined && ((value >>> 16) & 0x7fff) === 4) return family;
   if (!isInterfaceSpecific(value)) return 'hresult';
   return FAMILIES_BY_PREFIX.find(([prefix]) => prefix.test(name))?.[1];
@@ -66,7 +71,7 @@ function kindOf(header: string, name: string, value: number, family?: string): s
 export function hresultTable(): string {
   const rows = new Map<string, string>();
   for (const [header, wanted, family] of HEADERS) {
-    const text = readFileSync(`${MINGW_INCLUDE}/${header}`, 'latin1');
+    const text = readFileSync(resolve(MINGW_INCLUDE, header), 'latin1');
     const names = [...text.matchAll(/^\s*(?:#\s*define\s+(\w+)[ \t]+\S|(\w+) = )/gm)]
       .map((match) => match[1] ?? match[2] ?? '')
       .filter((name) => wanted.test(name) && !/_[ES]_(FIRST|LAST)$/.test(name));

@@ -14,8 +14,7 @@ import type { LibraryContents } from '../../src/types/library.js';
 import type { Definition } from '../../src/types/model.js';
 import { rewriteHeaders } from './c-headers.js';
 import { correctAttributes } from './corrections.js';
-
-export const WINE_INCLUDE = '/usr/include/wine/wine/windows';
+import { WINE_INCLUDE } from './toolchain.js';
 
 /** Where two files declare one name, the first in this order keeps it. */
 const FIRST = [
@@ -119,7 +118,7 @@ function replaceStandIns(scopes: Scope[], supplement: Scope): void {
 export function readSystem(pointerSize: 4 | 8, tolerate: (error: IdlError) => void): System {
   const files = new Files({
     pointerSize,
-    defines: { __WIDL__: '0x80000' },
+    defines: { __WIDL__: '0x80000', ...(pointerSize === 4 && { __i386__: '1' }) },
     folders: [WINE_INCLUDE],
     isSystemFile: () => false,
   });

@@ -19,6 +19,7 @@ export type ReadAt = (offset: number, length: number) => Buffer;
 function withFile<T>(path: string, work: (descriptor: number, size: number) => T): T {
   let descriptor: number | undefined;
   try {
+    if (path.includes('\0')) throw new TypesFileError(JSON.stringify(path), 'it is no file name');
     // Opening a pipe would wait for its writer.
     if (!statSync(path).isFile()) throw new TypesFileError(path, 'it is not a file');
     descriptor = openSync(path, 'r');

@@ -18,6 +18,8 @@ const placedAt = (token: Token, { file, line, column }: Token): Token => ({
 export class Macros {
   readonly #macros = new Map<string, Macro>();
   #produced = 0;
+  /** How many had been produced when the outermost macro now expanding began. */
+  #producedBefore = 0;
 
   has(name: string): boolean {
     return this.#macros.has(name);
@@ -50,6 +52,7 @@ export class Macros {
     const output: Token[] = [];
     for (let index = 0; index < tokens.length; index++) {
       let token = tokens[index];
+      if (depth === 0) this.#producedBefore = this.#produced;
       while (token) {
         const macro = token.tokenType === Name ? this.#macros.get(token.image) : undefined;
         const called = tokens[index + 1]?.tokenType === Open;
@@ -75,6 +78,9 @@ export class Macros {
 
   #count(tokens: number, at: Token): void {
     this.#produced += tokens;
+    if (this.#produced - this.#producedBefore > limits.macroTokens) {
+      throw new IdlError(at, `this macro expands to more than ${limits.macroTokens} tokens`);
+    }
     if (this.#produced > limits.tokens) {
       throw new IdlError(at, `the file expands to more than ${limits.tokens} tokens`);
     }

@@ -17,6 +17,7 @@ export const limits = {
   fileBytes: 16 << 20,
   /** Of one file, with its includes and macros expanded. */
   tokens: 2_000_000,
+  macroTokens: 100_000,
   /** Of brackets, pointers, macros, includes, imports, typedefs and bases. */
   nesting: 64,
   arrayElements: 1 << 24,

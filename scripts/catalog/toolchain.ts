@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 
 export const MINGW_INCLUDE = '/usr/share/mingw-w64/include';
+export const WINE_INCLUDE = '/usr/include/wine/wine/windows';
 
 /** Runs a compiler on `source`, given on standard input. */
 export function compile(compiler: string, args: string[], source: string) {

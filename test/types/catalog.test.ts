@@ -1,0 +1,86 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { guidsIn } from '../../scripts/catalog/c-headers.js';
+import { checkCatalog } from '../../scripts/catalog/check.js';
+import { WINE_INCLUDE } from '../../scripts/catalog/toolchain.js';
+import { catalog } from '../../src/types/catalog.js';
+import { interfacesOf } from '../../src/types/describe.js';
+import { innermost, typesOf } from '../../src/types/library.js';
+import { onWindows } from '../support/index.js';
+
+const all = interfacesOf([catalog]);
+const methodOf = (name: string, method: string) =>
+  catalog.interfaceByName(name).methods.findLast((each) => each.name === method);
+
+test('has at least 2,500 interfaces, each of them whole', () => {
+  expect(new Set(all.map(({ iid }) => iid)).size).toBeGreaterThan(2500);
+  const broken = all.filter(
+    ({ methods, definitions }) =>
+      methods[2].name !== 'Release' ||
+      typesOf(methods)
+        .map(innermost)
+        .some((type) => type.kind === 'named' && !definitions[type.name]),
+  );
+  expect(broken.map(({ name }) => name)).toEqual([]);
+});
+
+test('knows what only the marshalled twin of a method says', () => {
+  expect(methodOf('IEnumVARIANT', 'Next').params[1].type).toMatchObject({
+    size: { name: 'celt' },
+    length: { name: 'pCeltFetched', deref: true },
+  });
+});
+
+test('knows the directions that DirectWrite and Direct3D leave out', () => {
+  expect(methodOf('IDWriteFont', 'CreateFontFace').params[0].direction).toBe('out');
+  expect(methodOf('IDirect3D9', 'CreateDevice').params[5]).toMatchObject({
+    direction: 'out',
+    type: { to: { name: 'IDirect3DDevice9' } },
+  });
+  expect(methodOf('ID3D11DeviceContext', 'PSGetSamplers').params[2].type.size.name).toBe(
+    'NumSamplers',
+  );
+});
+
+test('has asynchronous, generic and pointer-sized things as Windows has them', () => {
+  expect(catalog.interfaceByName('AsyncIAdviseSink').methods[4].name).toBe('Finish_OnDataChange');
+  expect(catalog.interfaceName('2f13c006-a03a-5f69-b090-75a43e33423e')).toBe(
+    'IVectorView<HSTRING>',
+  );
+  expect(methodOf('IRowset', 'GetNextRows').params[1].type.size).toBe('pointer');
+  expect(catalog.definition('DBPROP').pack32).toBe(2);
+});
+
+/** Where MinGW is the one that differs from Windows, or has an older interface of that name. */
+const MINGW_DIFFERS =
+  /^(IMediaParams|IResponse|ITextDocument2|IIterator<VoiceInformation>|WM_STREAM_PRIORITY_RECORD|WMT_TIMECODE_EXTENSION_DATA)(::|$)/;
+
+describe.skipIf(onWindows)("against C headers (Debian's, so not on Windows)", () => {
+  test('slots, bytes of arguments and sizes of structs are as MinGW compiles them for x86', () => {
+    const { held, refuted } = checkCatalog(4);
+    expect(refuted.filter(({ subject }) => !MINGW_DIFFERS.test(subject))).toEqual([]);
+    expect(held.filter(({ kind }) => kind === 'count').length).toBeGreaterThan(2300);
+  });
+
+  test('each table is as long as the one that widl makes of the same IDL', () => {
+    const lengths = new Map();
+    for (const header of readdirSync(WINE_INCLUDE).filter((name) => name.endsWith('.h'))) {
+      const text = readFileSync(`${WINE_INCLUDE}/${header}`, 'latin1');
+      const guids = guidsIn(text);
+      for (const [, name, body] of text.matchAll(/^typedef struct (\w+)Vtbl \{(.*?)^\}/gms)) {
+        const iid = guids.get(name);
+        lengths.set(iid, [
+          ...(lengths.get(iid) ?? []),
+          body.match(/^ {4}\S.*\(\w+ \*\w+\)\($/gm)?.length,
+        ]);
+      }
+    }
+    const compared = all.filter(({ iid }) => lengths.has(iid));
+    const differing = compared.filter(
+      ({ iid, methods }) => !lengths.get(iid).includes(methods.length),
+    );
+    // Wine leaves a method out of this one, and the catalog puts it back.
+    expect(differing.map(({ name }) => name)).toEqual(['IVMRMixerControl']);
+    expect(compared.length).toBeGreaterThan(2750);
+  });
+});
