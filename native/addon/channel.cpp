@@ -41,6 +41,18 @@ struct OpenChannel {
         keptPulse(Napi::Persistent(pulse.As<Napi::Object>())),
         watcher(section, rings, process, toPulse(pulse), onWake) {}
 
+  // A worker that is terminated never detaches, and its own process would wait for it for ever.
+  ~OpenChannel() {
+    SharedHeader& shared = section.header();
+    SessionState tracing = SessionState::Tracing;
+    if (shared.epoch == epoch &&
+        shared.state.compare_exchange_strong(tracing, SessionState::Detached)) {
+      ++shared.generation;
+    }
+  }
+  OpenChannel(const OpenChannel&) = delete;
+  OpenChannel& operator=(const OpenChannel&) = delete;
+
   Section section;
   uint32_t epoch;
   RingReader rings;

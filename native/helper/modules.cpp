@@ -5,13 +5,17 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <map>
+#include <span>
 
 namespace comtrace {
 namespace {
 
 constexpr DWORD kGuidLetters = 39;
 constexpr int kMaxLibrariesInModule = 8;
+constexpr size_t kSmallSectionBytes = 0x40000;
+constexpr size_t kMaxGuids = 200000;
 
 std::wstring fileNameOf(std::wstring path) {
   std::erase(path, L'"');
@@ -55,7 +59,54 @@ void forEachType(const std::wstring& path, Visit visit) {
   }
 }
 
+// Mapped like this, the module runs none of its code.
+bool servesClasses(const std::wstring& path) {
+  HMODULE module = LoadLibraryExW(path.c_str(), nullptr, DONT_RESOLVE_DLL_REFERENCES);
+  if (module == nullptr) return false;
+  const bool exported = GetProcAddress(module, "DllGetClassObject") != nullptr;
+  FreeLibrary(module);
+  return exported;
+}
+
+// As a generator makes them. GUIDs that were typed by hand need not be so.
+bool looksGenerated(const GUID& guid) {
+  constexpr int kNewestVersion = 5;
+  return guid.Data3 >> 12 <= kNewestVersion && guid.Data4[0] >> 7 == 1;
+}
+
+bool holdsData(const IMAGE_SECTION_HEADER& section) {
+  constexpr DWORD kWanted = IMAGE_SCN_CNT_INITIALIZED_DATA | IMAGE_SCN_MEM_READ;
+  constexpr DWORD kUnwanted = IMAGE_SCN_MEM_DISCARDABLE | IMAGE_SCN_MEM_EXECUTE;
+  return (section.Characteristics & (kWanted | kUnwanted)) == kWanted;
+}
+
 }  // namespace
+
+const IMAGE_NT_HEADERS& headersOf(HMODULE module) {
+  const auto* base = reinterpret_cast<const uint8_t*>(module);
+  return *reinterpret_cast<const IMAGE_NT_HEADERS*>(
+      base + reinterpret_cast<const IMAGE_DOS_HEADER*>(base)->e_lfanew);
+}
+
+std::vector<GUID> possibleGuidsIn(HMODULE module) {
+  const IMAGE_NT_HEADERS* headers = &headersOf(module);
+  std::vector<GUID> guids;
+  for (const IMAGE_SECTION_HEADER& section :
+       std::span(IMAGE_FIRST_SECTION(headers), headers->FileHeader.NumberOfSections)) {
+    if (!holdsData(section)) continue;
+    const uint8_t* start = reinterpret_cast<const uint8_t*>(module) + section.VirtualAddress;
+    const size_t bytes = std::min(section.Misc.VirtualSize, section.SizeOfRawData);
+    for (size_t at = 0; at + sizeof(GUID) <= bytes && guids.size() < kMaxGuids;
+         at += alignof(GUID)) {
+      GUID guid;
+      std::memcpy(&guid, start + at, sizeof(guid));
+      if (guid.Data1 != 0 && (bytes <= kSmallSectionBytes || looksGenerated(guid))) {
+        guids.push_back(guid);
+      }
+    }
+  }
+  return guids;
+}
 
 bool isInWindowsFolder(const std::wstring& path) {
   std::array<wchar_t, MAX_PATH> folder{};
@@ -72,10 +123,8 @@ std::vector<ModuleClass> classesOf(const std::vector<std::wstring>& paths) {
 
   std::vector<ModuleClass> classes;
   const auto add = [&classes](size_t module, const CLSID& clsid) {
-    const auto same = [&](const ModuleClass& known) {
-      return known.module == module && known.clsid == clsid;
-    };
-    if (std::ranges::none_of(classes, same)) classes.push_back({module, clsid});
+    const ModuleClass found{module, clsid};
+    if (std::ranges::find(classes, found) == classes.end()) classes.push_back(found);
   };
   forEachGuidKey(L"CLSID", [&](HKEY key, const std::wstring& name, const CLSID& clsid) {
     std::array<wchar_t, 1024> server{};
@@ -89,9 +138,11 @@ std::vector<ModuleClass> classesOf(const std::vector<std::wstring>& paths) {
   });
   for (const auto& [name, module] : byName) {
     if (isInWindowsFolder(paths[module]) || name.ends_with(L".exe")) continue;
+    if (!servesClasses(paths[module])) continue;
     forEachType(paths[module], [&, index = module](const TYPEATTR& type) {
       if (type.typekind == TKIND_COCLASS) add(index, type.guid);
     });
+    add(module, CLSID_NULL);
   }
   std::ranges::stable_partition(classes, [&paths](const ModuleClass& each) {
     return !isInWindowsFolder(paths[each.module]);

@@ -2,6 +2,7 @@
 
 #include <ole2.h>
 #include <shlwapi.h>
+#include <wbemcli.h>
 
 #include <array>
 
@@ -15,23 +16,26 @@ constexpr int kItemsOfACollection = 8;
 struct Recipe {
   const wchar_t* interfaceName;
   const wchar_t* method;
-  // Null for the path of a file that exists.
   const wchar_t* argument;
 };
 
+constexpr const wchar_t* kSomeFile = L"%SystemRoot%\\win.ini";
 constexpr std::array kRecipes{
     Recipe{L"IXMLDOMDocument", L"loadXML", L"<a b='c'>d<!--e--><![CDATA[f]]><?g h?></a>"},
     Recipe{L"IXMLDOMDocument", L"selectNodes", L"//*"},
     Recipe{L"IXMLDOMDocument", L"getElementsByTagName", L"a"},
-    Recipe{L"IFileSystem", L"GetFile", nullptr},
-    Recipe{L"IFileSystem", L"OpenTextFile", nullptr},
+    Recipe{L"IFileSystem", L"GetFolder", L"%SystemRoot%"},
+    Recipe{L"IFileSystem", L"GetFile", kSomeFile},
+    Recipe{L"IFileSystem", L"OpenTextFile", kSomeFile},
+    Recipe{L"ISWbemLocator", L"ConnectServer", L"."},
+    Recipe{L"ISWbemServices", L"InstancesOf", L"Win32_BIOS"},
     Recipe{L"IRegExp", L"Execute", L"a"},
 };
 
-std::wstring ownPath() {
-  std::wstring path(32768, L'\0');
-  path.resize(GetModuleFileNameW(nullptr, path.data(), static_cast<DWORD>(path.size())));
-  return path;
+std::array<wchar_t, MAX_PATH> expanded(const wchar_t* text) {
+  std::array<wchar_t, MAX_PATH> result{};
+  ExpandEnvironmentStringsW(text, result.data(), MAX_PATH);
+  return result;
 }
 
 template <typename Interface>
@@ -77,8 +81,7 @@ void addByRecipes(IDispatch* object, ITypeInfo* type, std::vector<IUnknown*>& pa
     DISPID member = DISPID_UNKNOWN;
     if (std::wstring_view(name).starts_with(recipe.interfaceName) &&
         SUCCEEDED(object->GetIDsOfNames(IID_NULL, &names, 1, LOCALE_USER_DEFAULT, &member))) {
-      const std::wstring argument = recipe.argument == nullptr ? ownPath() : recipe.argument;
-      parts.push_back(invoke(object, member, DISPATCH_METHOD, argument.c_str()));
+      parts.push_back(invoke(object, member, DISPATCH_METHOD, expanded(recipe.argument).data()));
     }
   }
 }
@@ -123,6 +126,22 @@ Interface* surveyed(Surveyor& surveyor, Create create) {
   return object;
 }
 
+// Reads one row from this machine.
+void surveyManagement(Surveyor& surveyor, IWbemLocator* locator) {
+  auto* services = surveyed<IWbemServices>(surveyor, [&](auto out) {
+    return locator->ConnectServer(SysAllocString(L"root\\cimv2"), nullptr, nullptr, nullptr, 0,
+                                  nullptr, nullptr, out);
+  });
+  if (services == nullptr) return;
+  auto* rows = surveyed<IEnumWbemClassObject>(surveyor, [&](auto out) {
+    return services->CreateInstanceEnum(SysAllocString(L"Win32_BIOS"), 0, nullptr, out);
+  });
+  if (rows == nullptr) return;
+  ULONG count = 0;
+  surveyed<IWbemClassObject>(surveyor,
+                             [&](auto out) { return rows->Next(WBEM_INFINITE, 1, out, &count); });
+}
+
 void surveyStorages(Surveyor& surveyor) {
   constexpr DWORD kMode = STGM_CREATE | STGM_READWRITE | STGM_SHARE_EXCLUSIVE;
   for (const DWORD transaction : {STGM_DIRECT, STGM_TRANSACTED}) {
@@ -163,6 +182,8 @@ void surveyMonikers(Surveyor& surveyor) {
 }  // namespace
 
 void surveyParts(Surveyor& surveyor, IUnknown* object) {
+  if (auto* locator = as<IWbemLocator>(object, __uuidof(IWbemLocator)))
+    surveyManagement(surveyor, locator);
   std::vector<IUnknown*> level{object};
   for (int depth = 0; depth < kMaxDepth; ++depth) {
     std::vector<IUnknown*> next;
@@ -181,7 +202,7 @@ void surveyParts(Surveyor& surveyor, IUnknown* object) {
 void surveySystemObjects(Surveyor& surveyor) {
   surveyed<IStream>(surveyor, [](auto out) { return CreateStreamOnHGlobal(nullptr, TRUE, out); });
   surveyed<IStream>(surveyor, [](auto out) {
-    return SHCreateStreamOnFileW(ownPath().c_str(), STGM_READ | STGM_SHARE_DENY_NONE, out);
+    return SHCreateStreamOnFileW(expanded(kSomeFile).data(), STGM_READ | STGM_SHARE_DENY_NONE, out);
   });
   surveyor.survey(SHCreateMemStream(nullptr, 0));
   surveyStorages(surveyor);

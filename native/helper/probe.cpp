@@ -2,6 +2,7 @@
 
 #include <ole2.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdlib>
 
@@ -65,25 +66,53 @@ void confine() {
   AssignProcessToJobObject(job.get(), GetCurrentProcess());
 }
 
-// Through the very file that the target has, and so with no proxy whatever the threading model.
-IUnknown* surveyClass(Surveyor& surveyor, const std::wstring& path, const CLSID& clsid) {
-  HMODULE module = LoadLibraryExW(path.c_str(), nullptr, LOAD_WITH_ALTERED_SEARCH_PATH);
-  if (module == nullptr) return nullptr;
-  auto* getFactory = exportOf<decltype(DllGetClassObject)>(module, "DllGetClassObject");
-  void* factory = nullptr;
-  if (getFactory == nullptr || FAILED(getFactory(clsid, IID_IClassFactory, &factory)) ||
-      factory == nullptr) {
-    return nullptr;
+// Straight from the file that the target has, and so with no proxy whatever the threading model.
+class Server {
+ public:
+  explicit Server(const std::wstring& path)
+      : module_(LoadLibraryExW(path.c_str(), nullptr, LOAD_WITH_ALTERED_SEARCH_PATH)),
+        getFactory_(module_ == nullptr
+                        ? nullptr
+                        : exportOf<decltype(DllGetClassObject)>(module_, "DllGetClassObject")) {}
+
+  void survey(Surveyor& surveyor, const CLSID& clsid) const {
+    IClassFactory* factory = factoryOf(clsid);
+    if (factory == nullptr) return;
+    surveyor.survey(factory);
+    void* object = nullptr;
+    if (FAILED(factory->CreateInstance(nullptr, IID_IUnknown, &object)) || object == nullptr)
+      return;
+    surveyor.survey(static_cast<IUnknown*>(object), clsid == kMadeUpGuid ? CLSID_NULL : clsid,
+                    module_);
+    surveyParts(surveyor, static_cast<IUnknown*>(object));
   }
-  surveyor.survey(static_cast<IClassFactory*>(factory));
-  void* object = nullptr;
-  if (FAILED(
-          static_cast<IClassFactory*>(factory)->CreateInstance(nullptr, IID_IUnknown, &object))) {
-    return nullptr;
+
+  // `listed` have steps of their own.
+  void surveyUnlisted(Surveyor& surveyor, std::vector<ModuleClass> listed, size_t index) const {
+    if (getFactory_ == nullptr) return;
+    const std::vector<GUID> candidates =
+        factoryOf(kMadeUpGuid) == nullptr ? possibleGuidsIn(module_) : std::vector{kMadeUpGuid};
+    for (const GUID& clsid : candidates) {
+      if (std::ranges::find(listed, ModuleClass{index, clsid}) != listed.end() ||
+          factoryOf(clsid) == nullptr) {
+        continue;
+      }
+      listed.push_back({index, clsid});
+      survey(surveyor, clsid);
+    }
   }
-  surveyor.survey(static_cast<IUnknown*>(object), clsid, module);
-  return static_cast<IUnknown*>(object);
-}
+
+ private:
+  [[nodiscard]] IClassFactory* factoryOf(const CLSID& clsid) const {
+    void* factory = nullptr;
+    const bool found =
+        getFactory_ != nullptr && SUCCEEDED(getFactory_(clsid, IID_IClassFactory, &factory));
+    return found ? static_cast<IClassFactory*>(factory) : nullptr;
+  }
+
+  HMODULE module_;
+  decltype(DllGetClassObject)* getFactory_;
+};
 
 }  // namespace
 
@@ -105,8 +134,12 @@ void probe(size_t firstStep) {
       continue;
     }
     const ModuleClass& probed = classes[step - 1];
-    IUnknown* object = surveyClass(surveyor, request.paths[probed.module], probed.clsid);
-    if (object != nullptr) surveyParts(surveyor, object);
+    const Server server(request.paths[probed.module]);
+    if (probed.clsid == CLSID_NULL) {
+      server.surveyUnlisted(surveyor, classes, probed.module);
+    } else {
+      server.survey(surveyor, probed.clsid);
+    }
   }
   report("done");
   vanish(0);

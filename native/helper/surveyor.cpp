@@ -1,5 +1,7 @@
 #include "helper/surveyor.h"
 
+#include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "helper/modules.h"
@@ -7,10 +9,6 @@
 
 namespace comtrace {
 namespace {
-
-// Made up, so an object that answers to it answers to anything.
-constexpr IID kNoSuchInterface{
-    0x7b1f6c52, 0x93d4, 0x4e0a, {0xb1, 0x77, 0x2c, 0x58, 0xe6, 0x0d, 0x41, 0xa9}};
 
 const void* tableOf(const void* pointer) { return *static_cast<const void* const*>(pointer); }
 
@@ -28,9 +26,7 @@ void* query(IUnknown* object, const IID& iid) {
 
 // So that the tracer can tell whether the target has the same build.
 std::string buildOf(HMODULE module) {
-  const auto* base = reinterpret_cast<const uint8_t*>(module);
-  const auto* headers = reinterpret_cast<const IMAGE_NT_HEADERS*>(
-      base + reinterpret_cast<const IMAGE_DOS_HEADER*>(base)->e_lfanew);
+  const IMAGE_NT_HEADERS* headers = &headersOf(module);
   return std::to_string(headers->FileHeader.TimeDateStamp) + ':' +
          std::to_string(headers->OptionalHeader.SizeOfImage) + ':' +
          std::to_string(headers->OptionalHeader.CheckSum);
@@ -58,6 +54,7 @@ const std::vector<IID>& Surveyor::interfacesIn(HMODULE module) {
   if (!isInWindowsFolder(path)) {
     if (registered_.empty()) registered_ = registeredInterfaces();
     entry->second.insert(entry->second.end(), registered_.begin(), registered_.end());
+    std::ranges::copy(possibleGuidsIn(module), std::back_inserter(entry->second));
   }
   return entry->second;
 }
@@ -78,7 +75,7 @@ bool Surveyor::survey(IUnknown* object, const CLSID& clsid, HMODULE home) {
   if (!isNew && clsid == CLSID_NULL) return false;
   reportTable(object, IID_IUnknown, clsid, home);
   // A signature put on the wrong table would misread its calls.
-  if (query(object, kNoSuchInterface) != nullptr) return false;
+  if (query(object, kMadeUpGuid) != nullptr) return false;
   for (const auto* list : {&std::as_const(iids_), &interfacesIn(moduleAt(tableOf(object)))}) {
     for (const IID& iid : *list) {
       if (const void* pointer = query(object, iid)) reportTable(pointer, iid, clsid, home);

@@ -13,9 +13,13 @@
 
 namespace comtrace {
 
+// Whatever answers to this answers to anything.
+constexpr GUID kMadeUpGuid{
+    0x7b1f6c52, 0x93d4, 0x4e0a, {0xb1, 0x77, 0x2c, 0x58, 0xe6, 0x0d, 0x41, 0xa9}};
+
 class Surveyor {
  public:
-  // Each object is asked for each of `iids`, and for those in its module's type library.
+  // Each object is asked for each of `iids`, and for the interfaces that its module may have.
   Surveyor(const std::vector<std::wstring>& paths, std::vector<IID> iids);
 
   // False if it has seen such an object before. `clsid` is for the tables in `home`.

@@ -61,15 +61,13 @@ export class Tracer extends EventEmitter<TracerEvents> implements AsyncIterable<
     });
     this.pid = first.target.pid;
     this.pointerSize = first.target.pointerSize;
-    const { hooks, output, finished } = this.#recorder;
+    const { hooks, finished } = this.#recorder;
     this.before = hooks.before;
     this.after = hooks.after;
     this.around = hooks.around;
     this.fail = hooks.fail;
     this.delay = hooks.delay;
-    (this as EventEmitter).on('newListener', (type) => {
-      if (CALL_TYPES.has(type)) output.feed.startDecoding();
-    });
+    this.#watchListeners();
     void finished.then(() => setImmediate(() => this.#reportFailure()));
   }
 
@@ -185,6 +183,12 @@ export class Tracer extends EventEmitter<TracerEvents> implements AsyncIterable<
     void this.#recorder.stop();
   }
 
+  override removeAllListeners(...type: [type?: keyof TracerEvents]): this {
+    super.removeAllListeners(...type);
+    if (type.length === 0) this.#watchListeners();
+    return this;
+  }
+
   protected get recorder(): Recorder {
     return this.#recorder;
   }
@@ -205,6 +209,12 @@ export class Tracer extends EventEmitter<TracerEvents> implements AsyncIterable<
     }
   }
 
+  #watchListeners(): void {
+    (this as EventEmitter).on('newListener', (type) => {
+      if (CALL_TYPES.has(type)) this.#recorder.output.feed.startDecoding();
+    });
+  }
+
   #throwFailure(): void {
     const { failure } = this.#recorder;
     if (failure === undefined) return;
@@ -221,7 +231,7 @@ export class Tracer extends EventEmitter<TracerEvents> implements AsyncIterable<
   }
 
   #emitDecoded(events: readonly TraceEvent[]): void {
-    // The constructor's own listener is always there.
+    // The one that watches for others is always there.
     if (this.eventNames().length === 1) return;
     for (const event of events) {
       beat();

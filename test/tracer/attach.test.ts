@@ -46,7 +46,7 @@ describeEachArch('attach', (arch) => {
     expect(writesIn(seen.unprobed.events)).toEqual([]);
   });
 
-  test("shows calls on older objects of a registered class, and on the system's", () => {
+  test("shows calls on older objects of a class that is registered, one that is not, and the system's", () => {
     const { events, coverage, answer } = seen.probed;
     expect(events[0]).toMatchObject({ type: 'start', attached: true, args: ['reside'] });
     expect(writesIn(events)).toEqual([6, 6]);

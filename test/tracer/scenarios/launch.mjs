@@ -94,6 +94,7 @@ const once = {
   async listenersOnly() {
     const tracer = await launch(subject, ['flood', '20000']);
     let writes = 0;
+    tracer.removeAllListeners();
     tracer.on('enter', (event) => {
       if (isWrite(event)) writes++;
     });
