@@ -59,6 +59,8 @@ export function capturedType(method: Method, parameter: Parameter): Type | undef
       };
     return size && { kind: 'pointer', to: type.of, size };
   }
+  // These only free what an earlier call has shown, and script engines call them all the time.
+  if (/^Release(TypeAttr|TLibAttr|FuncDesc|VarDesc)$/.test(method.name)) return undefined;
   // `IFoo **` with no direction is nearly always an out parameter, and holds rubbish on entry.
   if (direction === 'in' && type.kind === 'pointer' && type.to.kind === 'interface' && !type.size)
     return undefined;

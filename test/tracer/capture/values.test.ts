@@ -8,6 +8,7 @@ import {
   runProgram,
 } from '../../support/index.js';
 import { anObject, callsOf, traceValues, unreadable } from './traced-values.js';
+import { PROPVARIANTS, VARIANTS } from './variant-cases.js';
 
 describeEachArch('values', (arch) => {
   let run = { events: [], file: '' };
@@ -210,35 +211,7 @@ describeEachArch('values', (arch) => {
   });
 
   describe('VARIANTs', () => {
-    test.each([
-      ['empty', { $type: 'empty' }],
-      ['null', null],
-      ['i1', -1],
-      ['ui1', 255],
-      ['i2', -2],
-      ['ui2', 65535],
-      ['i4', -4],
-      ['ui4', 2 ** 32 - 1],
-      ['int', -5],
-      ['uint', 5],
-      ['i8', '-9007199254740992'],
-      ['ui8', 2 ** 53 - 1],
-      ['r4', 0.1],
-      ['r8', 0.1],
-      ['bool', true],
-      ['bstr', 'text'],
-      ['null bstr', ''],
-      ['nothing', null],
-      ['cy', { $type: 'currency', value: '-12.34' }],
-      ['date', { $type: 'date', value: '2024-01-01T18:00:00' }],
-      ['decimal', { $type: 'decimal', value: '-79228162514264337593543950.335' }],
-      ['error', { $type: 'hresult', value: '0x80070005', name: 'E_ACCESSDENIED' }],
-      ['missing', { $type: 'missing' }],
-      ['no such type', { $type: 'variant', vt: 0xff0 }],
-      ['by reference', -7],
-      ['holds itself', { $type: 'cut' }],
-      ['record', { quantity: 3, customer: anObject }],
-    ])('%s', (label, value) => expect(variant(label)).toEqual(value));
+    test.each(VARIANTS)('%s', (label, value) => expect(variant(label)).toEqual(value));
 
     test('SAFEARRAYs keep their bounds and their order', () => {
       expect(variant('grid')).toEqual({
@@ -262,21 +235,9 @@ describeEachArch('values', (arch) => {
       ]);
     });
 
-    test.each([
-      ['lpstr', 'narrow'],
-      ['lpwstr', 'wide'],
-      ['filetime', { $type: 'date', value: '1970-01-01T00:00:00Z' }],
-      ['clsid', 'IStream'],
-      ['blob', { $type: 'buffer', length: 2, hex: '0102' }],
-      ['strings', ['a', 'b']],
-      ['variants', [1, 'a']],
-      [
-        'clipboard',
-        { ulClipFmt: -1, pClipData: { $type: 'buffer', length: 1, text: '\t', encoding: 'utf-8' } },
-      ],
-      ['stream', anObject],
-      ['versioned stream', { guidVersion: 'IStream', pStream: anObject }],
-    ])('PROPVARIANT %s', (label, value) => expect(property(label)).toEqual(value));
+    test.each(PROPVARIANTS)('PROPVARIANT %s', (label, value) =>
+      expect(property(label)).toEqual(value),
+    );
   });
 
   describe('bad pointers and lengths', () => {
