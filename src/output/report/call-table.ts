@@ -114,6 +114,7 @@ export class CallTable {
     // Rounded as its start is, so that an inner call never outlasts its parent.
     columns.duration[row] = Math.round(leave.time) - cell(columns.start, row);
     columns.object[row] = this.objects.rowOf(leave.object);
+    if (columns.object[row] === NONE) columns.unlistedObject[row] = leave.object;
     columns.hresult[row] = hresult
       ? this.hresults.numberOf(hresult.value + hresult.name, () => hresult)
       : NONE;

@@ -44,6 +44,8 @@ export const CALLS = {
   thread: Int32Array,
   method: Int32Array,
   object: Int32Array,
+  /** The object's id if the report has no row for it, and otherwise 0. */
+  unlistedObject: Float64Array,
   hresult: Int32Array,
   args: Int32Array,
   out: Int32Array,

@@ -1,29 +1,14 @@
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type Browser, chromium } from 'playwright-core';
+import type { Browser } from 'playwright-core';
 import { afterAll, afterEach, beforeAll, expect } from 'vitest';
-
-const QUIET = ['--disable-background-networking', '--disable-component-update', '--disable-quic'];
-
-function whereBrowserIs() {
-  const executablePath =
-    process.env.CHROMIUM ??
-    (process.env.PATH ?? '')
-      .split(delimiter)
-      .flatMap((folder) => ['chromium', 'google-chrome'].map((name) => join(folder, name)))
-      .find((path) => existsSync(path));
-  if (executablePath) return { executablePath };
-  if (process.platform === 'win32') return { channel: 'msedge' };
-  throw new Error('these tests need Chromium: put it on PATH, or name it in CHROMIUM');
-}
+import { launchChromium } from './chromium.js';
 
 /** Gives a function that opens a file. A test fails if its page errs or asks for anything else. */
 export function useBrowser() {
   let browser: Browser;
   const complaints = [];
   beforeAll(async () => {
-    browser = await chromium.launch({ ...whereBrowserIs(), args: QUIET });
+    browser = await launchChromium();
   });
   afterAll(() => browser?.close());
   afterEach(async () => {

@@ -1,5 +1,6 @@
 /** Small pieces that several views share. */
 import type { ComponentChildren } from 'preact';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import type { SourceLocation } from '../../../analysis/results.js';
 import type { HresultValue, Stack } from '../../../trace/events.js';
 import { cell, NONE } from '../columns.js';
@@ -136,15 +137,31 @@ export function Toggle(props: { on: boolean | undefined; set(on: boolean): void 
   );
 }
 
+/** A search of a large report takes long enough to be felt, so it waits for a pause in the typing. */
+const TYPING_PAUSE_MS = 150;
+const INSTANT_SEARCH_CALLS = 100_000;
+
 export function SearchBox(props: { label: string; text: string; set(text: string): void }) {
+  const { report } = useSession();
+  const [typed, setTyped] = useState<string>();
+  useLayoutEffect(() => {
+    if (typed === undefined) return;
+    const search = () => {
+      setTyped(undefined);
+      props.set(typed);
+    };
+    if (report.callCount <= INSTANT_SEARCH_CALLS) return search();
+    const timer = setTimeout(search, TYPING_PAUSE_MS);
+    return () => clearTimeout(timer);
+  });
   return (
     <input
       type="search"
       aria-label={props.label}
       placeholder={props.label}
       spellcheck={false}
-      value={props.text}
-      onInput={(event) => props.set(event.currentTarget.value)}
+      value={typed ?? props.text}
+      onInput={(event) => setTyped(event.currentTarget.value)}
     />
   );
 }

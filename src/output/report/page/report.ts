@@ -83,6 +83,11 @@ export class Report {
     return this.summary.hresults[cell(this.calls.hresult, call)];
   }
 
+  /** 0 for a function. */
+  objectIdOf(call: number): number {
+    return this.objects.id[cell(this.calls.object, call)] ?? cell(this.calls.unlistedObject, call);
+  }
+
   endOf(call: number): number {
     return cell(this.calls.start, call) + cell(this.calls.duration, call);
   }

@@ -11,6 +11,8 @@ export interface CallQuery {
   method?: string | undefined;
   /** A row of the objects. */
   object?: number | undefined;
+  /** An index into the threads. */
+  thread?: number | undefined;
 }
 
 export const NO_QUERY: CallQuery = { text: '' };
@@ -28,8 +30,9 @@ export function wordsOf(text: string): string[] {
 function wordTest(report: Report, word: string): (call: number) => boolean {
   const { calls, summary, objects } = report;
   if (/^#\d+$/.test(word)) {
-    const object = report.objectWithId(Number(word.slice(1)));
-    if (object !== NONE) return (call) => calls.object[call] === object;
+    const written = Number(word.slice(1));
+    const id = objects.id[report.objectWithId(written)] ?? written;
+    return (call) => report.objectIdOf(call) === id;
   }
   const name = word.replace('::', '.');
   const inMethod = summary.methods.map((method) =>
@@ -60,6 +63,7 @@ export function findCalls(report: Report, query: CallQuery): Matches | undefined
   const tests = wordsOf(query.text).map((word) => wordTest(report, word));
   if (query.failedOnly) tests.push((call) => report.has(call, CallFlag.failed));
   if (query.object !== undefined) tests.push((call) => calls.object[call] === query.object);
+  if (query.thread !== undefined) tests.push((call) => calls.thread[call] === query.thread);
   if (query.hideReferences || query.method !== undefined) {
     const wanted = summary.methods.map(
       ({ name, slot }) =>

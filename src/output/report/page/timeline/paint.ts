@@ -11,10 +11,11 @@ export const AXIS_HEIGHT = 22;
 const BAR_HEIGHT = LEVEL_HEIGHT - 2;
 const HUES = 8;
 const FONT = '11px system-ui, sans-serif';
-/** So many calls in one pixel are drawn as a crowd, not in the colour of any one of them. */
+/** So many calls in the narrowest bar are drawn as a crowd, not in the colour of any one of them. */
 const CROWD = 6;
 /** A bar of no more pixels than this has no gap after it. */
 const SLIVER = 3;
+const NARROWEST = 2;
 const REACH_PIXELS = 3;
 
 export interface Scene {
@@ -175,7 +176,7 @@ class Painter {
     }
   }
 
-  /** Visits one call for each pixel at most, so the cost does not grow with the trace. */
+  /** Visits one call for each narrowest bar at most, so the cost does not grow with the trace. */
   #bars(calls: Int32Array, y: number, crowdColor: string): void {
     const { report, span } = this.#scene;
     const run = { color: '', from: 0, to: 0 };
@@ -186,7 +187,7 @@ class Painter {
       const start = cell(report.calls.start, call);
       if (start >= span.to) break;
       const from = Math.floor(this.#x(start));
-      const to = Math.max(Math.floor(this.#x(report.endOf(call))), from + 1);
+      const to = Math.max(Math.floor(this.#x(report.endOf(call))), from + NARROWEST);
       const next = firstEndingAfter(
         report,
         calls,
@@ -195,7 +196,9 @@ class Painter {
       );
       // A match must stand out however short it is.
       const isPlain =
-        crowdColor === 'accent' ? to - from <= SLIVER : to - from === 1 && next - index >= CROWD;
+        crowdColor === 'accent'
+          ? to - from <= SLIVER
+          : to - from === NARROWEST && next - index >= CROWD;
       const color = isPlain ? crowdColor : this.#hue(call);
       if (to - from > SLIVER) {
         this.#bar(call, color, from, y, to - from - 1);

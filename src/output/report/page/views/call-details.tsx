@@ -60,8 +60,13 @@ export function CallDetails({ call, zoomTo }: { call: number; zoomTo(call: numbe
           Zoom to it
         </button>
         <button type="button" onClick={() => listCalls({ method: method.name })}>
-          All its calls
+          This method
         </button>
+        {report.summary.threads.length > 1 && (
+          <button type="button" onClick={() => listCalls({ thread: cell(calls.thread, call) })}>
+            This thread
+          </button>
+        )}
       </div>
       <dl>
         {hresult && (

@@ -1,4 +1,4 @@
-import { cell, NONE } from '../../columns.js';
+import { cell } from '../../columns.js';
 import { CallFlag } from '../../data.js';
 import { useSession } from '../navigation.js';
 import { Values } from '../parts.js';
@@ -32,10 +32,10 @@ export function CallLine({ call }: { call: number }) {
   const assigned = method.invoke?.startsWith('put') ? args.pop() : undefined;
   const out = texts.items(cell(calls.out, call)).join(', ');
   const isProperty = method.invoke !== undefined && method.invoke !== 'call' && args.length === 0;
-  const object = cell(calls.object, call);
+  const object = report.objectIdOf(call);
   return (
     <code>
-      {object !== NONE && <span class="object">#{cell(report.objects.id, object)} </span>}
+      {object !== 0 && <span class="object">#{object} </span>}
       <span class="muted">{method.owner}.</span>
       <b>{method.member ?? method.method}</b>
       {!isProperty && <Values text={`(${args.join(', ').slice(0, LONGEST)})`} />}

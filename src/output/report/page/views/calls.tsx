@@ -37,6 +37,11 @@ function Toolbar({ query, matches, setQuery, foldAll }: Props & { foldAll(fold: 
           Object #{cell(report.objects.id, query.object)} ×
         </Toggle>
       )}
+      {query.thread !== undefined && (
+        <Toggle on set={() => set({ thread: undefined })}>
+          Thread {report.summary.threads[query.thread]?.id} ×
+        </Toggle>
+      )}
       <Toggle on={query.failedOnly} set={(failedOnly) => set({ failedOnly })}>
         Failed
       </Toggle>

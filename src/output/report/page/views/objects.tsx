@@ -9,6 +9,8 @@ import { wordsOf } from '../search.js';
 import { VirtualList } from '../virtual-list.js';
 import { Sparkline } from './count-chart.js';
 
+const DIGIT_WIDTH = 8;
+
 export function ObjectState({ object }: { object: number }) {
   const { objects } = useSession().report;
   const flags = cell(objects.flags, object);
@@ -31,6 +33,12 @@ function findObjects({ objects, texts }: Report, text: string, aliveOnly: boolea
     );
   }
   return rows;
+}
+
+function widthOfIds({ objects }: Report): number {
+  let largest = 99_999;
+  for (const id of objects.id) largest = Math.max(largest, id);
+  return `#${largest}`.length * DIGIT_WIDTH;
 }
 
 function Row({ object }: { object: number }) {
@@ -63,6 +71,8 @@ export function ObjectsView() {
   const rows = useMemo(() => findObjects(report, text, aliveOnly), [report, text, aliveOnly]);
   const selected = useMemo(() => rows.indexOf(place.object), [rows, place.object]);
 
+  const idWidth = useMemo(() => widthOfIds(report), [report]);
+
   // A link can lead to an object that the search leaves out.
   useLayoutEffect(() => {
     if (place.view !== 'objects' || place.object === NONE || selected !== NONE) return;
@@ -71,7 +81,7 @@ export function ObjectsView() {
   }, [place.arrival]);
 
   return (
-    <div class="table objects">
+    <div class="table objects" style={{ '--id-width': `${idWidth}px` }}>
       <div class="toolbar">
         <SearchBox label="Search objects" text={text} set={setText} />
         <Toggle on={aliveOnly} set={setAliveOnly}>
