@@ -587,8 +587,37 @@ export interface CommonInterfaces {
   };
   IShellLinkW: CommonInterfaces['IUnknown'] & {
     GetPath: {
-      args: { cch: number; pfd: { dummy: number }; fFlags: number };
-      out: { pszFile: string | null; pfd: { dummy: number } };
+      args: {
+        cch: number;
+        pfd: {
+          dwFileAttributes: number;
+          ftCreationTime: { dwLowDateTime: number; dwHighDateTime: number };
+          ftLastAccessTime: { dwLowDateTime: number; dwHighDateTime: number };
+          ftLastWriteTime: { dwLowDateTime: number; dwHighDateTime: number };
+          nFileSizeHigh: number;
+          nFileSizeLow: number;
+          dwReserved0: number;
+          dwReserved1: number;
+          cFileName: string | number[];
+          cAlternateFileName: string | number[];
+        };
+        fFlags: number;
+      };
+      out: {
+        pszFile: string | null;
+        pfd: {
+          dwFileAttributes: number;
+          ftCreationTime: { dwLowDateTime: number; dwHighDateTime: number };
+          ftLastAccessTime: { dwLowDateTime: number; dwHighDateTime: number };
+          ftLastWriteTime: { dwLowDateTime: number; dwHighDateTime: number };
+          nFileSizeHigh: number;
+          nFileSizeLow: number;
+          dwReserved0: number;
+          dwReserved1: number;
+          cFileName: string | number[];
+          cAlternateFileName: string | number[];
+        };
+      };
     };
     GetIDList: { args: Record<never, never>; out: { ppidl: string | null } };
     SetIDList: { args: { pidl: string | null }; out: Record<never, never> };
