@@ -2,6 +2,7 @@
 import { isMethod } from '../../src/types/idl/methods.js';
 import { parseItems } from '../../src/types/idl/parser.js';
 import type { Scope } from '../../src/types/idl/scope.js';
+import type { Attributes } from '../../src/types/idl/syntax.js';
 import { tokenize } from '../../src/types/idl/tokens.js';
 import type { InterfaceSignature, Method } from '../../src/types/model.js';
 
@@ -50,8 +51,24 @@ const ATTRIBUTES: Record<string, string> = {
   'IVssBackupComponents.SaveAsXML.xml': 'out',
 };
 
+const ASYNCHRONOUS_IIDS: Record<string, string> = {
+  IAdviseSink: '00000150-0000-0000-c000-000000000046',
+  IAdviseSink2: '00000151-0000-0000-c000-000000000046',
+  IMultiQI: '000e0020-0000-0000-c000-000000000046',
+};
+
+function parseAttributes(text: string): Attributes {
+  const [item] = parseItems(tokenize(`[${text}] int any;`, text), text);
+  return item?.kind === 'variables' ? item.attributes : new Map();
+}
+
 export function correctAttributes(scopes: Scope[]): void {
   const interfaces = scopes.flatMap((scope) => scope.interfaces.map(({ syntax }) => syntax));
+  for (const syntax of interfaces) {
+    const iid = ASYNCHRONOUS_IIDS[syntax.name.name];
+    if (iid)
+      syntax.attributes = new Map([...syntax.attributes, ...parseAttributes(`async_uuid(${iid})`)]);
+  }
   for (const [path, text] of Object.entries(ATTRIBUTES)) {
     const [owner, method, name] = path.split('.');
     const params = interfaces
@@ -59,9 +76,8 @@ export function correctAttributes(scopes: Scope[]): void {
       .flatMap((item) => (item.kind === 'variables' ? item.list : []))
       .flatMap((each) => (isMethod(each) && each.name === method ? each.type.params : []))
       .filter((param) => param.name === name);
-    const [parsed] = parseItems(tokenize(`[${text}] int ${name};`, path), path);
-    if (params.length === 0 || parsed?.kind !== 'variables') throw new Error(`there is no ${path}`);
-    for (const param of params) param.attributes = parsed.attributes;
+    if (params.length === 0) throw new Error(`there is no ${path}`);
+    for (const param of params) param.attributes = parseAttributes(text);
   }
 }
 

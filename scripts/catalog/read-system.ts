@@ -75,14 +75,13 @@ function readSymbols(files: Files, scopes: Scope[], { resolver }: Contents): Sys
     }
   };
   for (const scope of scopes) {
-    const basic = ['supplement', ...FIRST.slice(0, 7)].includes(shardName(scope.path));
     for (const [key, declared] of scope.symbols) {
       const name = key.replace(/^value /, '');
       const [at] = tokenize(name, scope.path);
       if (!at || declared.kind === 'interface' || declared.kind === 'class') continue;
       if (declared.kind === 'typedef' || declared.kind === 'tag') {
         add(name, () => resolver.declaredType(declared, at));
-      } else if (basic || declared.kind === 'constant') {
+      } else if (declared.kind === 'constant') {
         add(name, () => resolver.constants(declared.context).valueOf(at));
       }
     }
@@ -132,7 +131,13 @@ export function readSystem(pointerSize: 4 | 8, tolerate: (error: IdlError) => vo
   replaceStandIns(scopes, supplement);
   correctAttributes(scopes);
   const nothing = () => undefined;
-  const surroundings = { interfaceByName: nothing, symbol: nothing, definition: nothing, tolerate };
+  const surroundings = {
+    interfaceByName: nothing,
+    typeOf: nothing,
+    constant: nothing,
+    definition: nothing,
+    tolerate,
+  };
   const contents = new Contents(scopes, surroundings);
   const symbols = readSymbols(files, scopes, contents);
   for (const scope of scopes) if (scope !== functions) scope.functions.length = 0;

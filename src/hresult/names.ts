@@ -43,6 +43,11 @@ export const win32Name = (error: number) => nameOfKind(error, 'win32');
 export const ntstatusName = (status: number) => nameOfKind(status, 'ntstatus');
 export const facilityName = (facility: number) => nameOfKind(facility, 'facility');
 
+/** The value that a name has in the system's headers. */
+export function constantOf(name: string): number | undefined {
+  return findRows(table(), name, 1).map(([value]) => Number(value))[0];
+}
+
 export function visualBasicError(value: number): readonly [string, string] | undefined {
   return value >>> 16 === (0x8000 | FACILITY_CONTROL)
     ? visualBasicErrors[value & 0xffff]

@@ -36,6 +36,7 @@ define('REFGUID REFIID REFCLSID REFFMTID', {
 });
 define('VARIANT VARIANTARG', { kind: 'variant' });
 define('PROPVARIANT', { kind: 'propvariant' });
+define('single', { kind: 'float', size: 4 });
 define('DATE', { kind: 'date' });
 define('CY CURRENCY', { kind: 'currency' });
 define('DECIMAL', { kind: 'decimal' });
@@ -47,7 +48,11 @@ define('wchar_t WCHAR OLECHAR', { kind: 'character', wide: true });
 defineIntegers(1, 'INT8', 'byte UINT8');
 defineIntegers(2, 'INT16', 'UINT16');
 defineIntegers(4, 'INT32 LONG32', 'UINT32 ULONG32 DWORD32 error_status_t');
-defineIntegers(8, 'INT64 LONG64 LARGE_INTEGER', 'UINT64 ULONG64 DWORD64 ULARGE_INTEGER');
+defineIntegers(
+  8,
+  'int64 INT64 LONG64 LARGE_INTEGER',
+  'uint64 UINT64 ULONG64 DWORD64 ULARGE_INTEGER',
+);
 defineIntegers('pointer', 'INT_PTR LONG_PTR SSIZE_T', 'UINT_PTR ULONG_PTR DWORD_PTR SIZE_T size_t');
 
 const SIZES: [word: RegExp, size: 1 | 2 | 8 | 'pointer'][] = [

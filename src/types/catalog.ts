@@ -45,6 +45,23 @@ const definition = remembered((name) => {
   return shard === undefined ? undefined : entry<Definition>(shard, definitionKey(name));
 });
 
+const symbol = remembered((name): CType | number | undefined => {
+  const json = findRows(file('symbols'), name, 0)[0]?.[1];
+  return json === undefined ? undefined : JSON.parse(json);
+});
+
+/** Enumerators are too many to index for the few files that name one. */
+const enumerator = remembered((name) => {
+  for (const shard of new Set(allRows('definitions').map((row) => row[1]))) {
+    for (const row of file(`shards/${shard}`).split('\n')) {
+      if (!row.includes(`"${name}":`) || !row.includes('"kind":"enum"')) continue;
+      const value: unknown = JSON.parse(row.slice(row.indexOf('\t'))).values[name];
+      if (typeof value === 'number') return value;
+    }
+  }
+  return undefined;
+});
+
 const definitionsOf = (methods: Method[]) => collectDefinitions(typesOf(methods), definition);
 
 const signatures = new Map<string, InterfaceSignature>();
@@ -103,11 +120,15 @@ export const catalog = {
     return functions;
   },
   definition,
-  /** A typedef, a tag as in `tag tagPOINT`, or a constant of the system's IDL files. */
-  symbol: remembered((name): CType | number | undefined => {
-    const json = findRows(file('symbols'), name, 0)[0]?.[1];
-    return json === undefined ? undefined : JSON.parse(json);
-  }),
+  /** A typedef of the system's IDL files, or a tag as in `tag tagPOINT`. */
+  typeOf(name: string): CType | undefined {
+    const found = symbol(name);
+    return typeof found === 'object' ? found : undefined;
+  },
+  constant(name: string): number | undefined {
+    const found = symbol(name);
+    return typeof found === 'number' ? found : enumerator(name);
+  },
   isSystemFile: (name: string) =>
     findRows(file('files'), name.toLowerCase().replace(/\.(h|idl)$/, ''), 0).length > 0,
 } satisfies Library & Record<string, unknown>;

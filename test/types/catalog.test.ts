@@ -79,8 +79,8 @@ describe.skipIf(onWindows)("against C headers (Debian's, so not on Windows)", ()
     const differing = compared.filter(
       ({ iid, methods }) => !lengths.get(iid).includes(methods.length),
     );
-    // Wine leaves a method out of this one, and the catalog puts it back.
-    expect(differing.map(({ name }) => name)).toEqual(['IVMRMixerControl']);
+    // Wine leaves a method out of one and the base out of the other, and the catalog puts them back.
+    expect(differing.map(({ name }) => name)).toEqual(['IVMRMixerControl', 'IInkRectangle']);
     expect(compared.length).toBeGreaterThan(2750);
   });
 });

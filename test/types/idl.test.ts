@@ -234,6 +234,46 @@ describe('files', () => {
     ]);
   });
 
+  test("the system's enumerators and WinRT's types are known without their files", () => {
+    const before =
+      'import "windows.foundation.idl"; typedef enum { Level = D3D_FEATURE_LEVEL_9_1 } Mine;';
+    const [names, action, span] = paramsOf(
+      '[in] Windows.Foundation.Collections.IVectorView<HSTRING> *names, [out] Windows.Foundation.IAsyncAction **action, [in] Windows.Foundation.TimeSpan span',
+      { before },
+    );
+    expect([names.type.iid, action.type.to.name, span.type.name]).toEqual([
+      '2f13c006-a03a-5f69-b090-75a43e33423e',
+      'IAsyncAction',
+      'TimeSpan',
+    ]);
+    expect(definitionsOf(before, 'Mine').Mine.values).toEqual({ Level: 0x9100 });
+  });
+
+  test('the forms of OLE View and of older projects are read', () => {
+    const { interfaces, functions } = read(`
+      #include <winerror.h>
+      midl_pragma warning(disable: 2111)
+      [uuid("${guid(9)}"), custom(${guid(8)}, "a" "b"),] library Old {
+        importlib("stdole32.tlb")
+        typedef interface ITest *LPTEST;
+        typedef [public] __MIDL_0001 Code;
+        typedef enum { [helpstring("no")] Late = MAKE_HRESULT(SEVERITY_ERROR, FACILITY_ITF, 0x200), Bad = E_FAIL, } __MIDL_0001;
+        ${interfaceWith('HRESULT _stdcall Do([in, defaultvalue(1.5e-3)] single module, [in] Code library, [in] LPTEST, [in] OLE_COLOR);', 'odl')};
+        [dllname("old.dll")] module Old { const LPSTR Title = "x"; [entry(0x60000000)] void _stdcall Beep(); };
+      };`);
+    expect(interfaces[0].methods[3].params.map(({ type }) => type.kind)).toEqual([
+      'float',
+      'named',
+      'interface',
+      'int',
+    ]);
+    expect(Object.values(interfaces[0].definitions)[0].values).toEqual({
+      Late: -2147220992,
+      Bad: 0x80004005,
+    });
+    expect(functions[0].name).toBe('Beep');
+  });
+
   test('functions are found in the module that dllname gives, or in any', () => {
     const { functions } = read(`
       [dllname("Engine")] module Engine {

@@ -40,8 +40,8 @@ export class Aggregates {
       throw new IdlError(syntax.at, `expected a name or '{' after ${syntax.kind}`);
     const declared = this.#resolver.find(tag, context, 'tag ');
     if (declared?.kind === 'tag') return this.type(declared.syntax, declared.context);
-    const outside = this.#resolver.surroundings.symbol(`tag ${tag}`);
-    if (typeof outside === 'object') return outside;
+    const outside = this.#resolver.surroundings.typeOf(`tag ${tag}`);
+    if (outside) return outside;
     return syntax.kind === 'enum' ? { kind: 'int', size: 4, signed: true } : { kind: 'void' };
   }
 

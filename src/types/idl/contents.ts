@@ -6,9 +6,8 @@ import { Interfaces } from './interfaces.js';
 import { isMethod, resolveMethod } from './methods.js';
 import { Resolver, type Surroundings } from './resolver.js';
 import type { Scope } from './scope.js';
-import { IdlError } from './source.js';
 import { implementedInterfaces } from './syntax.js';
-import { Text } from './tokens.js';
+import { Text, unquote } from './tokens.js';
 
 const isClassId = ({ type, typeName, name, direction }: Parameter) =>
   direction === 'in' &&
@@ -58,16 +57,14 @@ export class Contents {
     if (!isMethod(syntax)) return [];
     const method = resolveMethod(this.resolver, syntax, { context, local: true });
     const [entry] = syntax.attributes.get('entry')?.tokens ?? [];
-    if (entry && entry.tokenType !== Text) {
-      throw new IdlError(entry, 'a function is found by its name, not by its ordinal');
-    }
     const dll = (module && textAttribute(module.attributes, 'dllname'))?.toLowerCase() ?? '*';
     const file = basename(dll.replaceAll('\\', '/'));
     const classParam = method.params.find(isClassId)?.name;
     const outerParam = method.params.find(isOuter)?.name;
     const signature: FunctionSignature = {
       ...method,
-      name: textAttribute(syntax.attributes, 'entry') ?? method.name,
+      // An entry may also be an ordinal, but exports are found by name.
+      name: entry?.tokenType === Text ? unquote(entry) : method.name,
       module: /^\*?$|\./.test(file) ? file : `${file}.dll`,
       ...(syntax.attributes.has('factory') && { factory: true }),
       ...(classParam && { classParam }),

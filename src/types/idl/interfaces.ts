@@ -73,7 +73,7 @@ export class Interfaces {
     if (type && type.kind === 'object' && type.name !== use.name) {
       return this.named({ ...use, name: type.name }, context);
     }
-    const outside = this.#resolver.surroundings.interfaceByName(use.name);
+    const outside = this.#resolver.outsideInterface(use, context);
     if (outside) return outside;
     throw new IdlError(use.at, `unknown interface ${use.name}; import the file that has it`);
   }

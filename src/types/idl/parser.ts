@@ -273,7 +273,6 @@ class IdlParser extends FormulaParser {
 
   private parameter = this.RULE('parameter', (): Variable => {
     const attributes = this.SUBRULE(this.attributes);
-    this.OPTION(() => this.take(t.Interface));
     const start = this.LA(1) as Token;
     const type = this.SUBRULE(this.type);
     return this.SUBRULE(this.variable, { ARGS: [attributes, type, start] });
@@ -307,6 +306,7 @@ class IdlParser extends FormulaParser {
       ERR_MSG: 'a type',
       DEF: [
         { ALT: () => this.SUBRULE(this.typeName) },
+        { ALT: () => this.take(t.Interface) && this.SUBRULE1(this.typeName) },
         { ALT: () => this.SUBRULE(this.aggregate) },
         { ALT: () => this.SUBRULE(this.enumeration) },
         {

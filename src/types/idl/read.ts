@@ -1,4 +1,5 @@
 import { delimiter, dirname } from 'node:path';
+import { constantOf } from '../../hresult/names.js';
 import { catalog } from '../catalog.js';
 import type { Library, LibraryContents } from '../library.js';
 import { TypesFileError } from '../read-file.js';
@@ -14,9 +15,19 @@ export interface IdlOptions {
   readTypeLibrary?: (path: string) => Library[];
 }
 
+/** What IDL files use of winerror.h and windef.h, which are not read. */
+const SYSTEM_MACROS = {
+  'MAKE_HRESULT(s,f,c)': '((HRESULT)((s) << 31 | (f) << 16 | (c)))',
+  'MAKE_SCODE(s,f,c)': 'MAKE_HRESULT(s,f,c)',
+};
+const SYSTEM_CONSTANTS = new Map(
+  Object.entries({ SEVERITY_SUCCESS: 0, SEVERITY_ERROR: 1, MAX_PATH: 260 }),
+);
+
 function readFor(path: string, pointerSize: 4 | 8, options: IdlOptions) {
   const files = new Files({
     pointerSize,
+    defines: SYSTEM_MACROS,
     folders: process.env.INCLUDE?.split(delimiter).filter(Boolean) ?? [],
     isSystemFile: catalog.isSystemFile,
   });
@@ -30,7 +41,8 @@ function readFor(path: string, pointerSize: 4 | 8, options: IdlOptions) {
   const contents = new Contents(scopes, {
     interfaceByName: (name) =>
       libraries.map((library) => library.interfaceByName(name)).find(Boolean),
-    symbol: catalog.symbol,
+    typeOf: catalog.typeOf,
+    constant: (name) => SYSTEM_CONSTANTS.get(name) ?? constantOf(name) ?? catalog.constant(name),
     definition: catalog.definition,
   });
   const parts = scopes.map((scope) => contents.of(scope));

@@ -14,7 +14,8 @@ import type { Token } from './tokens.js';
 /** What the files being read may use without declaring it. */
 export interface Surroundings {
   interfaceByName(name: string): InterfaceSignature | undefined;
-  symbol(name: string): CType | number | undefined;
+  typeOf(name: string): CType | undefined;
+  constant(name: string): number | undefined;
   definition(name: string): Definition | undefined;
   /**
    * Set for files whose attributes are incomplete and that lean on C headers. It is told of each
@@ -136,8 +137,8 @@ export class Resolver {
           builtInType(name) ??
           (declared?.kind === 'typedef' && words[0]
             ? this.declaredType(declared, words[0])
-            : this.surroundings.symbol(name));
-        if (typeof type !== 'object') return undefined;
+            : this.surroundings.typeOf(name));
+        if (!type) return undefined;
         if (type.kind === 'character') return { size: type.wide ? 2 : 1, signed: !type.wide };
         if (type.kind === 'hresult') return { size: 4, signed: true };
         return type.kind === 'int' && type.size !== 'pointer'
@@ -160,6 +161,16 @@ export class Resolver {
   interfaceIid(declared: Located<InterfaceSyntax>, use: NameSyntax, context: Context) {
     if (declared.syntax.name.args.length > 0) return instanceIid(this, use, context);
     return guidAttribute(declared.syntax.attributes);
+  }
+
+  /** The surroundings know WinRT's interfaces and delegates by the names that traces show. */
+  outsideInterface(use: NameSyntax, context: Context): InterfaceSignature | undefined {
+    const name = this.spell(use, context).replaceAll('*', '');
+    const { interfaceByName } = this.surroundings;
+    return (
+      interfaceByName(name) ??
+      (use.name.includes('.') && name.includes('Handler') ? interfaceByName(`I${name}`) : undefined)
+    );
   }
 
   spell(syntax: TypeSyntax, context: Context): string {
@@ -189,12 +200,16 @@ export class Resolver {
     if (declared?.kind === 'interface') return this.#object(declared, syntax, context);
     const own = declared && this.declaredType(declared, at);
     if (own) return own;
-    const outside = this.surroundings.interfaceByName(name);
+    const outside = this.outsideInterface(syntax, context);
     if (outside) return { kind: 'object', name: outside.name, iid: outside.iid };
-    const symbol = this.surroundings.symbol(name) ?? this.surroundings.symbol(`tag ${name}`);
-    if (typeof symbol === 'object') return symbol;
+    const symbol = this.surroundings.typeOf(name) ?? this.surroundings.typeOf(`tag ${name}`);
+    if (symbol) return symbol;
     const short = name.slice(name.lastIndexOf('.') + 1);
-    if (this.#scopes.some((scope) => scope.forwardInterfaces.has(short))) {
+    // Only interfaces and delegates take type arguments.
+    if (
+      syntax.args.length > 0 ||
+      this.#scopes.some((scope) => scope.forwardInterfaces.has(short))
+    ) {
       return { kind: 'object', name: short };
     }
     throw new IdlError(at, `unknown type ${name}; import the file that has it, or add a typedef`);
@@ -230,8 +245,8 @@ export class Resolver {
       this.#values.set(declared, value);
       return value;
     }
-    const outside = this.surroundings.symbol(name.image);
-    if (typeof outside === 'number') return BigInt(outside);
+    const outside = this.surroundings.constant(name.image);
+    if (outside !== undefined) return BigInt(outside);
     if (Object.hasOwn(CONSTANTS, name.image)) return CONSTANTS[name.image] ?? 0n;
     throw new IdlError(name, `unknown constant ${name.image}`);
   }
