@@ -2,8 +2,6 @@
 // turn took.
 #include "fixture.h"
 
-#include <intrin.h>
-
 #include "com.h"
 
 namespace {

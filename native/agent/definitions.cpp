@@ -1,7 +1,5 @@
 #include "agent/definitions.h"
 
-#include <intrin.h>
-
 #include <atomic>
 
 #include "agent/lock.h"

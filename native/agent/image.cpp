@@ -41,14 +41,13 @@ Exports::Exports(const Image& image)
 
 void* Exports::find(const char* name) const {
   if (directory_ == nullptr) return nullptr;
-  const auto bytes = static_cast<uint32_t>(std::strlen(name) + 1);
   DWORD low = 0;
   DWORD high = directory_->NumberOfNames;
   while (low < high) {
     const DWORD middle = low + (high - low) / 2;
     const char* other = image_.at<const char>(names_[middle]);
     if (other == nullptr) return nullptr;
-    const int order = std::strncmp(name, other, bytes);
+    const int order = std::strcmp(name, other);
     if (order < 0) {
       high = middle;
     } else if (order > 0) {

@@ -16,7 +16,7 @@
 #include "agent/system.h"
 #include "agent/teb.h"
 
-extern "C" IMAGE_DOS_HEADER __ImageBase;  // NOLINT(bugprone-reserved-identifier): the linker's.
+extern "C" IMAGE_DOS_HEADER __ImageBase;
 
 namespace comtrace {
 namespace {

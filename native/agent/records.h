@@ -1,8 +1,6 @@
 // Writes records as docs/trace-format.md lays them out.
 #pragma once
 
-#include <intrin.h>
-
 #include <cstdint>
 
 #include "agent/objects.h"
