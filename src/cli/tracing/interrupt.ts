@@ -1,9 +1,22 @@
+import { ExitStatus } from '../exit-status.js';
+
 /** Ctrl+C, Ctrl+Break, a console that closes, and a polite kill. */
 const SIGNALS = ['SIGINT', 'SIGBREAK', 'SIGHUP', 'SIGTERM'] as const;
+/** Enough for an orderly end, which an impatient second press must not cut short. */
+const PATIENCE_MS = 5000;
 
-/** Resolves when the user asks the command to stop. From now on, asking does not kill it. */
+/**
+ * Resolves when the user asks the command to stop. Asking again much later ends it at once, for
+ * the orderly end waits on a pager, and that may never read again.
+ */
 export function interruption(): Promise<void> {
+  let firstAsked: number | undefined;
   return new Promise((resolve) => {
-    for (const signal of SIGNALS) process.on(signal, () => resolve());
+    const onSignal = () => {
+      firstAsked ??= performance.now();
+      if (performance.now() - firstAsked > PATIENCE_MS) process.exit(ExitStatus.interrupted);
+      resolve();
+    };
+    for (const signal of SIGNALS) process.on(signal, onSignal);
   });
 }

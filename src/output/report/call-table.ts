@@ -7,8 +7,9 @@ import type {
 } from '../../trace/events.js';
 import { callFailed } from '../../trace/outcome.js';
 import { formatValue } from '../../trace/values/format.js';
-import { CallNames, hresultName } from '../call-summary.js';
+import { CallNames } from '../call-summary.js';
 import { escapeText } from '../text-escape.js';
+import { formatHresult } from '../text-values.js';
 import { type Columns, cell, Grouping, GrowingTable, NONE } from './columns.js';
 import { CALLS, CallFlag, type Limits, type Method, type Thread } from './data.js';
 import type { ObjectTable } from './object-table.js';
@@ -33,7 +34,8 @@ function outputItems({ result, out, member }: LeaveEvent): string[] {
 function errorItems({ records = [], hresult, ...fields }: ErrorDetails): string[] {
   return [
     ...Object.entries(fields).map(([name, value]) => labelled(name, formatValue(value ?? null))),
-    ...(hresult ? [labelled('hresult', escapeText(hresultName(hresult)))] : []),
+    ...(hresult ? [labelled('hresult', formatHresult(hresult))] : []),
+    ...(hresult?.message ? [labelled('meaning', formatValue(hresult.message))] : []),
     ...records.map((record, at) => labelled(`record${at + 1}`, errorItems(record).join(', '))),
   ];
 }

@@ -139,14 +139,20 @@ export function CallsView(props: Props) {
     if (matches && !matches.marks[place.call]) setQuery(NO_QUERY);
   }, [place.arrival]);
 
-  const isExpanded = (call: number) =>
-    cell(report.after, call) > call + 1 ? folded[call] === 0 : undefined;
+  /** Undefined for a row with nothing to fold. */
+  const isExpanded = (index: number) => {
+    const call = cell(rows, index);
+    if (cell(report.after, call) === call + 1) return undefined;
+    if (folded[call]) return false;
+    return cell(report.parent, cell(rows, index + 1)) === call || undefined;
+  };
   const toggle = (call: number) => setFolded(folded.with(call, folded[call] ? 0 : 1));
   const onKey = ({ key }: KeyboardEvent) => {
     if (selected === NONE) return;
     const { call } = place;
     const parent = cell(report.parent, call);
-    if (key === (isExpanded(call) ? 'ArrowLeft' : 'ArrowRight')) toggle(call);
+    const expanded = isExpanded(selected);
+    if (expanded !== undefined && key === (expanded ? 'ArrowLeft' : 'ArrowRight')) toggle(call);
     else if (key === 'ArrowLeft' && parent !== NONE) select(callPlace(parent));
   };
 
@@ -167,12 +173,12 @@ export function CallsView(props: Props) {
         revealOn={place.arrival}
         branch={(index) => ({
           level: cell(report.calls.depth, cell(rows, index)) + 1,
-          expanded: isExpanded(cell(rows, index)),
+          expanded: isExpanded(index),
         })}
         row={(index) => {
           const call = cell(rows, index);
           const isContext = matches?.marks[call] === 0;
-          const expanded = isExpanded(call);
+          const expanded = isExpanded(index);
           return <Row {...{ call, isContext, expanded }} toggle={() => toggle(call)} />;
         }}
         onSelect={(index) => select(callPlace(cell(rows, index)))}

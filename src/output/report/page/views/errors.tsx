@@ -26,7 +26,12 @@ function Failure({ group }: { group: FailureGroup }) {
         </span>
       </h2>
       <p>
-        {error?.description ?? hresult.message}
+        {error?.hresult && (
+          <>
+            <Hresult hresult={error.hresult} failed />{' '}
+          </>
+        )}
+        {error?.description ?? error?.hresult?.message ?? hresult.message}
         {error?.source && <span class="muted"> ({error.source})</span>}
       </p>
       <Location at={group} />
@@ -66,7 +71,7 @@ export function ErrorsView() {
       <Remainder of={{ entries: groups, total }} command="comtrace errors" />
       {routineErrors.total > 0 && (
         <Toggle on={withRoutine} set={setWithRoutine}>
-          Show {counted(routineErrors.total, 'routine failure')}, such as a declined query
+          Show {counted(routineErrors.total, 'kind')} of routine failure, such as a declined query
         </Toggle>
       )}
     </div>
