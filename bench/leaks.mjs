@@ -43,7 +43,7 @@ async function scale() {
   const program = fixture('leaks/stacks.exe', arch);
   const rounds = [100_000, 1_000_000];
   const files = await traceAll(
-    rounds.map((count) => ({ program, args: ['churn', `${count}`] })),
+    rounds.map((count) => ({ program, args: ['churn', `${count}`, '100'] })),
     HOUR,
   );
   for (const Analyser of [LeakAnalyser, RuleChecker, ErrorAnalyser]) {

@@ -5,11 +5,11 @@ import { checkRules, findErrors, findLeaks } from '../../src/analysis/public.js'
 const ACTIONS = ['addref', 'release', 'query', 'inline-query', 'getter', 'inline-getter'] as const;
 const SEED = { seed: 7, numRuns: 300 };
 
-/** The events of a program that does these things to three objects, and the true counts. */
-function play(steps: [(typeof ACTIONS)[number], number][]) {
+/** The events of a program that does these things to its objects, and the true counts. */
+function play(steps: [(typeof ACTIONS)[number], number][], objects = 3) {
   const at = { pid: 4, thread: 8, time: 0 };
   const events: object[] = [{ type: 'start', ...at, program: 'a.exe', attached: false }];
-  const counts = new Map([1, 2, 3].map((object) => [object, 1]));
+  const counts = new Map(Array.from({ length: objects }, (_, index) => [index + 1, 1]));
   let nextId = 1;
   const call = (object, slot, method, parent, body: (id: number) => object) => {
     const fields = {
@@ -103,4 +103,18 @@ test.each([
   [{ suppress: ['class:'] }, 'is empty'],
 ])('%j is refused', async (options, message) => {
   await expect(findLeaks(play([]).events, options)).rejects.toThrow(message);
+});
+
+test('objects that lay idle among a crowd keep their own counts', async () => {
+  const crowd = 50_000;
+  const steps = [
+    ['addref', 7],
+    ['release', 8],
+    ['inline-getter', 9],
+  ];
+  const { events, counts } = play(steps, crowd);
+  const { leaks, groups } = await findLeaks(events);
+  expect(leaks).toHaveLength(crowd - 1);
+  expect(leaks.filter((leak) => leak.outstanding !== counts.get(leak.object))).toEqual([]);
+  expect(groups.flatMap(({ objects }) => objects)).toHaveLength(crowd - 1);
 });

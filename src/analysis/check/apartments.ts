@@ -9,18 +9,19 @@ interface Apartment {
   thread?: number;
   members: number;
   endedAt?: number;
+  /** By threading model. Its objects share them. */
+  homes: Map<string | undefined, Home>;
 }
 
 interface Home {
   apartment: Apartment;
   threadingModel: string | undefined;
-  /** It said that it marshals itself, or that it is agile. */
-  agile: boolean;
 }
 
 const RPC_E_WRONG_THREAD = 0x8001010e;
 const LAST_UNKNOWN_SLOT = 2;
 const FREE_MODELS = /^(?:both|free|neutral)$/i;
+/** An object that gives one of these takes care of threads itself. */
 const AGILE_INTERFACES = new Set(['IAgileObject', 'IMarshal']);
 
 export class ApartmentRule implements Rule {
@@ -41,7 +42,7 @@ export class ApartmentRule implements Rule {
         break;
       case 'identify': {
         const home = this.#homes.get(event.object);
-        if (home) home.threadingModel = event.threadingModel;
+        if (home) this.#settle(event.object, home.apartment, event.threadingModel);
         break;
       }
       case 'merge':
@@ -65,8 +66,8 @@ export class ApartmentRule implements Rule {
       return;
     }
     if (!home) return;
-    if (enter.slot === 0 && result === 0 && !enter.proxy) {
-      home.agile ||= AGILE_INTERFACES.has(requestedInterface(enter));
+    if (enter.slot === 0 && result === 0 && AGILE_INTERFACES.has(requestedInterface(enter))) {
+      this.#settle(enter.object, home.apartment, 'Neutral');
     }
     const { thread, endedAt } = home.apartment;
     if (endedAt !== undefined && enter.time > endedAt) {
@@ -94,7 +95,7 @@ export class ApartmentRule implements Rule {
 
   #isBound(object: Tracked): boolean {
     const home = this.#homes.get(object.id);
-    if (!home || home.agile || object.kind.proxy) return false;
+    if (!home || object.kind.proxy) return false;
     if (home.threadingModel !== undefined) return !FREE_MODELS.test(home.threadingModel);
     if (object.parent) return this.#homes.get(object.parent.id)?.threadingModel === 'Apartment';
     // A class that the program registers itself belongs to the apartment that registered it.
@@ -105,13 +106,19 @@ export class ApartmentRule implements Rule {
   #create(event: CreateEvent): void {
     const apartment = this.#apartments.get(keyOf(event.pid, event.thread));
     if (!apartment || event.static || event.factory) return;
-    const { threadingModel } = event;
-    this.#homes.set(event.object, { apartment, threadingModel, agile: false });
+    this.#settle(event.object, apartment, event.threadingModel);
+  }
+
+  #settle(object: number, apartment: Apartment, threadingModel: string | undefined): void {
+    const home = apartment.homes.get(threadingModel) ?? { apartment, threadingModel };
+    apartment.homes.set(threadingModel, home);
+    this.#homes.set(object, home);
   }
 
   #join(pid: number, thread: number, model: 'sta' | 'mta'): void {
     const shared = model === 'mta' ? this.#apartments.get(keyOf(pid, 0)) : undefined;
-    const apartment = shared ?? { thread: model === 'sta' ? thread : undefined, members: 0 };
+    const owner = model === 'sta' ? thread : undefined;
+    const apartment = shared ?? { thread: owner, members: 0, homes: new Map() };
     apartment.members++;
     this.#apartments.set(keyOf(pid, thread), apartment);
     if (model === 'mta') this.#apartments.set(keyOf(pid, 0), apartment);

@@ -65,16 +65,18 @@ export class LeakAnalyser {
 
   /** What is held at this point of the trace, for `result` to compare with. */
   snapshot(): Snapshot {
-    return takeSnapshot(this.#ledger.now, this.#ledger.books.objects.values());
+    return takeSnapshot(this.#ledger.now, this.#ledger.books.objects.pinAll());
   }
 
   /** What has leaked so far, or with `since`, what has grown. More events may follow. */
   result(since?: Snapshot): LeakReport {
     const { books, sites } = this.#ledger;
     const matcher = new Matcher(this.#frames, sites.all, books.lessons.patterns.values());
-    const judge = new Judge(this.#frames, this.#coverage, books);
+    if (since) books.objects.pinAll();
+    const { objects, twins } = books.objects.census();
+    const judge = new Judge(this.#frames, this.#coverage, books, objects);
     const blamer = new Blamer(this.#frames, matcher);
-    const growth = since && findGrowth(since, books.objects.values());
+    const growth = since && findGrowth(since, objects);
     const grown = new Set(growth?.map((row) => row.class));
     const isPartial = ({ kind }: Tracked) => {
       const { filtered, lost } = this.#coverage.of(kind.pid);
@@ -82,32 +84,39 @@ export class LeakAnalyser {
     };
 
     const suspects = new Map<Tracked, Suspect>();
+    const twinsOf = ({ object }: Suspect) => twins.get(object) ?? [];
     let suppressed = 0;
-    for (const found of findSuspects(this.#ledger, matcher, judge, isPartial)) {
+    let permanent = 0;
+    for (const found of findSuspects(this.#ledger, objects, matcher, judge, isPartial)) {
       const suspect = since
         ? grown.has(classOf(found.object)) && sinceSnapshot(since, found)
         : found;
       if (!suspect) continue;
-      if (this.#suppress(suspect)) suppressed++;
+      if (this.#suppress(suspect)) suppressed += 1 + twinsOf(suspect).length;
       else suspects.set(suspect.object, suspect);
     }
     const { kinds, cycles } = findOwnership(suspects, judge, this.#frames);
 
     const sharedSites = new Map<string, LeakSite[]>();
-    const ranked: [rank: number, leak: Leak][] = [];
+    const ranked: [rank: number, leak: Leak, twins: number[]][] = [];
     for (const suspect of suspects.values()) {
       const kind = kinds.get(suspect);
       const doubts = this.#doubtsOf(suspect, kind !== undefined, since !== undefined);
-      if (!kind && doubts.length === 0) continue;
+      if (!kind && doubts.length === 0) {
+        permanent += 1 + twinsOf(suspect).length;
+        continue;
+      }
       const key = suspect.references
         .map((it) => `${it.site.id} ${it.count} ${it.left} ${it.verdict} ${it.holder?.id}`)
         .join();
       const leakSites = sharedSites.get(key) ?? blamer.sitesOf(suspect);
       sharedSites.set(key, leakSites);
       const leak = this.#leakOf(suspect, kind ?? 'root', leakSites, doubts);
-      ranked.push([KIND_ORDER[leak.kind] * 2 + rankOf(suspect, leak.kind), leak]);
+      ranked.push([KIND_ORDER[leak.kind] * 2 + rankOf(suspect, leak.kind), leak, twinsOf(suspect)]);
     }
-    const all = ranked.sort(([a], [b]) => a - b).map(([, leak]) => leak);
+    const all = ranked
+      .sort(([a], [b]) => a - b)
+      .flatMap(([, leak, ids]) => [leak, ...ids.map((object) => ({ ...leak, object }))]);
     const leaks = all.filter(({ doubts }) => !doubts);
     return {
       leaks,
@@ -115,7 +124,7 @@ export class LeakAnalyser {
       cycles: cycles.map((ring) => ring.map(({ object }) => object.id)),
       uncertain: all.filter(({ doubts }) => doubts),
       objects: books.seen,
-      permanent: suspects.size - all.length,
+      permanent,
       suppressed,
       stacks: this.#coverage.some(({ stacks }) => stacks),
       ...(growth && { growth }),
@@ -203,6 +212,7 @@ export class LeakAnalyser {
       stack: site.stack,
     };
     onHistory?.(object.id, entry);
+    if (keeps) object.pinned = true;
     if (keeps) this.#histories.get(object)?.push(entry) ?? this.#histories.set(object, [entry]);
   }
 

@@ -2,11 +2,12 @@
 import type { CreateEvent, IdentifyEvent } from '../../trace/events.js';
 import type { Account } from './account.js';
 import { Lessons } from './lessons.js';
+import { Population } from './population.js';
 import type { Site } from './sites.js';
 import { type Kind, Tracked } from './tracked.js';
 
 export class Books {
-  readonly objects = new Map<number, Tracked>();
+  readonly objects = new Population();
   readonly lessons = new Lessons();
   /** How many objects there have been. */
   seen = 0;
@@ -17,7 +18,7 @@ export class Books {
     object.factory = event.factory === true;
     object.immortal = event.static === true;
     if (object.factory) object.kind.instances--;
-    this.objects.set(event.object, object);
+    this.objects.add(object);
     this.seen++;
     return object;
   }

@@ -28,9 +28,10 @@ export class Judge {
     private readonly frames: FrameClassifier,
     private readonly coverage: Coverage,
     books: Books,
+    objects: readonly Tracked[],
   ) {
     this.#commonClasses = books.commonClasses();
-    for (const child of books.objects.values()) {
+    for (const child of objects) {
       const held = (child.own?.net ?? 0) > 0;
       if (held && child.parent) this.#heldChildren.set(child.parent.current, child);
     }

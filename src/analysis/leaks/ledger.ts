@@ -34,6 +34,7 @@ const QUERY_INTERFACE = 0;
 const ADD_REF = 1;
 const RELEASE = 2;
 const MAX_ENCLOSURE_DEPTH = 16;
+const RECENT_EVENTS = 10_000;
 /** A larger count is a mark, such as -1 for an immortal object. */
 const MAX_REAL_COUNT = 0x3fffffff;
 const CREATING_METHODS = new Set(['CreateInstance', 'CreateInstanceLic', 'ActivateInstance']);
@@ -91,6 +92,13 @@ export class Ledger {
         break;
       }
     }
+  }
+
+  /** What open calls point to, or may yet hand out as new, keeps its own record. */
+  #sweep(ended: OpenCall): void {
+    const calls = [ended, ...this.open.values()];
+    const objects = calls.flatMap((it) => [it.target, ...(it.accounts?.keys() ?? [])]);
+    this.books.objects.sweep(new Set(objects.map((it) => it?.current)), this.now - RECENT_EVENTS);
   }
 
   #create(event: CreateEvent): void {
@@ -163,6 +171,7 @@ export class Ledger {
     }
     if (call.accounts) this.#closeAccounts(call, call.accounts, child);
     if (call.destroys) this.books.destroy(call.destroys.current, this.now);
+    if (this.books.objects.crowded) this.#sweep(call);
   }
 
   #count(call: OpenCall, leave: LeaveEvent, object: Tracked): void {
@@ -238,6 +247,7 @@ export class Ledger {
       object.clearSuspects(false);
       if (creation) object.creations = 1;
       else if (call.target?.current !== object) object.parent = call.target?.current;
+      if (object.parent) object.parent.pinned = true;
     } else if (creation && !(call.parent && creates(call.parent.enter))) {
       object.creations += object.made ? 1 : 2;
     }
@@ -249,6 +259,8 @@ export class Ledger {
     const { enter } = call;
     const target = call.target?.current;
     if (!target && !enter.passed) return;
+    const holder = child ?? (enter.passed && target);
+    if (holder) holder.pinned = true;
     const name = this.sites.nameOf(enter);
     const site = this.sites.seen('unseen', name, '', enter.stack ?? leave.stack, undefined);
     if (target?.endedAt === 0) {

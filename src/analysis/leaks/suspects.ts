@@ -45,12 +45,13 @@ function claimsOn(object: Tracked, open: Holding[], matcher: Matcher): Claim[] {
 /** `isPartial` tells of an object whether its trace may lack calls. */
 export function* findSuspects(
   ledger: Ledger,
+  objects: readonly Tracked[],
   matcher: Matcher,
   judge: Judge,
   isPartial: (object: Tracked) => boolean,
 ): Generator<Suspect> {
   const open = openHoldings(ledger);
-  for (const object of ledger.books.objects.values()) {
+  for (const object of objects) {
     const claims = claimsOn(object, open.get(object) ?? [], matcher);
     const references = claims.map((claim) => {
       const verdict = claim.left > 0 ? judge.verdict(object, claim) : 'excused';

@@ -69,6 +69,8 @@ export class Tracked {
   /** The first object whose methods used it or handed it out, and whether another's have. */
   user = 0;
   shared = false;
+  /** Something points to this record, so it must stay the object's own. */
+  pinned = false;
   mergedInto: Tracked | undefined = undefined;
   formerIds: number[] | undefined = undefined;
 

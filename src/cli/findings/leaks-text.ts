@@ -111,12 +111,20 @@ function summaryOf(report: LeakReport): string {
 
 export function* leakLines(report: LeakReport, options: LeakTextOptions): Generator<string> {
   const { bold } = options.colors;
-  const byId = new Map([...report.leaks, ...report.uncertain].map((leak) => [leak.object, leak]));
-  function* section(heading: string, groups: LeakGroup[], after: string[] = []) {
-    if (groups.length === 0) return;
+  const { groups, cycles, uncertain } = report;
+  const doubted = groupLeaks(uncertain);
+  const shown = (ids: number[]) => (options.tree || options.history ? ids : ids.slice(0, 1));
+  const wanted = new Set([
+    ...[...groups, ...doubted].flatMap(({ objects }) => shown(objects)),
+    ...cycles.slice(0, IDS_SHOWN).flat(),
+  ]);
+  const listed = report.leaks.concat(uncertain).filter(({ object }) => wanted.has(object));
+  const byId = new Map(listed.map((leak) => [leak.object, leak]));
+  function* section(heading: string, members: LeakGroup[], after: string[] = []) {
+    if (members.length === 0) return;
     yield bold(heading);
-    for (const group of groups) {
-      const leaks = group.objects.flatMap((id) => byId.get(id) ?? []);
+    for (const group of members) {
+      const leaks = shown(group.objects).flatMap((id) => byId.get(id) ?? []);
       if (leaks[0]) yield* groupLines(group, leaks[0], options);
       for (const leak of leaks) yield* detailLines(leak, options);
     }
@@ -131,10 +139,10 @@ export function* leakLines(report: LeakReport, options: LeakTextOptions): Genera
     );
   });
   for (const kind of ['root', 'cycle', 'held'] as const) {
-    const groups = report.groups.filter((group) => group.kind === kind);
-    yield* section(HEADINGS[kind], groups, kind === 'cycle' ? rings : []);
+    const ofKind = groups.filter((group) => group.kind === kind);
+    yield* section(HEADINGS[kind], ofKind, kind === 'cycle' ? rings : []);
   }
-  yield* section('Uncertain', groupLeaks(report.uncertain));
+  yield* section('Uncertain', doubted);
   yield summaryOf(report);
   if (report.leaks.length > 0 && !report.stacks) yield 'For lines, trace again with --stacks.';
 }
