@@ -202,7 +202,9 @@ void surveyParts(Surveyor& surveyor, IUnknown* object) {
 void surveySystemObjects(Surveyor& surveyor) {
   surveyed<IStream>(surveyor, [](auto out) { return CreateStreamOnHGlobal(nullptr, TRUE, out); });
   surveyed<IStream>(surveyor, [](auto out) {
-    return SHCreateStreamOnFileW(expanded(kSomeFile).data(), STGM_READ | STGM_SHARE_DENY_NONE, out);
+    // Not kSomeFile, which could then not be opened for one reader alone.
+    return SHCreateStreamOnFileW(expanded(L"%SystemRoot%\\system.ini").data(),
+                                 STGM_READ | STGM_SHARE_DENY_NONE, out);
   });
   surveyor.survey(SHCreateMemStream(nullptr, 0));
   surveyStorages(surveyor);

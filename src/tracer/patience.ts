@@ -8,10 +8,10 @@ const LONGEST_POLL_MS = 25;
 export function patienceMs(): number {
   const text = process.env.COMTRACE_PATIENCE_MS;
   if (!text) return USUAL_PATIENCE_MS;
-  if (!/^\d{3,7}$/.test(text) || Number(text) < 300) {
+  if (!/^[1-9]\d{3,6}$/.test(text)) {
     throw new UsageError(
       'ERR_OPTION',
-      'COMTRACE_PATIENCE_MS must be a number of milliseconds from 300 to 9999999',
+      'COMTRACE_PATIENCE_MS must be a number of milliseconds from 1000 to 9999999',
     );
   }
   return Number(text);

@@ -15,6 +15,9 @@ import { type OutputObserver, TraceOutput } from './trace-output.js';
 
 /** How often the rings are looked at when no agent asks, and so the delay of a live event. */
 const TICK_MS = 40;
+/** After this many with nothing new, so that tracing an idle program costs nothing. */
+const TICKS_TO_REST = 25;
+const RESTING_TICK_MS = 250;
 
 export interface FirstProcess {
   target: Target;
@@ -58,6 +61,8 @@ export class Recorder implements SessionHost {
   #replanning: Promise<unknown> | undefined;
   #stopping = false;
   #tick: NodeJS.Timeout | undefined;
+  #quietTicks = 0;
+  #bytesAtLastTick = 0;
   #deadline: NodeJS.Timeout | undefined;
   readonly #stopSoon = () => void this.stop();
 
@@ -191,12 +196,8 @@ export class Recorder implements SessionHost {
 
   async #begin(): Promise<void> {
     this.#open();
-    this.#tick = setInterval(() => this.#onTick(), TICK_MS);
-    if (this.#inProcess) {
-      // Tracing itself is no reason for Node to go on running.
-      this.#tick.unref();
-      process.on('beforeExit', this.#stopSoon);
-    }
+    this.#tickEvery(TICK_MS);
+    if (this.#inProcess) process.on('beforeExit', this.#stopSoon);
     try {
       this.first.offer(this.#startTicks);
       // Its end went unheeded if it came before the start.
@@ -219,6 +220,13 @@ export class Recorder implements SessionHost {
     this.#end(this.first);
   }
 
+  #tickEvery(milliseconds: number): void {
+    clearInterval(this.#tick);
+    this.#tick = setInterval(() => this.#onTick(), milliseconds);
+    // Tracing itself is no reason for Node to go on running.
+    if (this.#inProcess) this.#tick.unref();
+  }
+
   #onTick(): void {
     beat();
     for (const session of this.#sessions) {
@@ -228,6 +236,17 @@ export class Recorder implements SessionHost {
     }
     this.#drain();
     void this.output.file?.flush();
+    if (this.#sessions.size > 0) this.#restIfQuiet();
+  }
+
+  #restIfQuiet(): void {
+    if (this.output.full || this.output.bytes !== this.#bytesAtLastTick) {
+      if (this.#quietTicks >= TICKS_TO_REST) this.#tickEvery(TICK_MS);
+      this.#quietTicks = 0;
+    } else if (++this.#quietTicks === TICKS_TO_REST) {
+      this.#tickEvery(RESTING_TICK_MS);
+    }
+    this.#bytesAtLastTick = this.output.bytes;
   }
 
   #drain(): void {
