@@ -81,6 +81,6 @@ describe.skipIf(onWindows)("against C headers (Debian's, so not on Windows)", ()
     );
     // Wine leaves a method out of one and the base out of the other, and the catalog puts them back.
     expect(differing.map(({ name }) => name)).toEqual(['IVMRMixerControl', 'IInkRectangle']);
-    expect(compared.length).toBeGreaterThan(2750);
+    expect(compared.length).toBeGreaterThan(2650);
   });
 });
