@@ -1,6 +1,6 @@
 #pragma once
 
-#include <intrin.h>
+#include <windows.h>
 
 #include <cstdint>
 

@@ -8,6 +8,8 @@
 namespace comtrace {
 namespace {
 
+constexpr uint64_t kPartsOfASpin = 16;
+
 uint32_t inState(uint32_t word, MailboxState state) {
   return (word & ~kMailboxStateMask) | static_cast<uint32_t>(state);
 }
@@ -51,11 +53,21 @@ bool Mailboxes::takeAny(TakenQuestion& taken, uint8_t* payload) {
 
 bool Mailboxes::take(uint64_t spinTicks, TakenQuestion& taken, uint8_t* payload) {
   const std::atomic<uint32_t>& asked = section_.header().questionCount;
-  const uint64_t deadline = __rdtsc() + spinTicks;
+  const uint64_t start = __rdtsc();
+  const uint64_t deadline = start + spinTicks;
+  // A thread that has not asked again by then may be waiting for this very core.
+  const uint64_t yieldFrom = start + (spinTicks / kPartsOfASpin);
   do {
     const uint32_t seen = asked.load();
     if (takeAny(taken, payload)) return true;
-    while (asked.load(std::memory_order_relaxed) == seen && __rdtsc() < deadline) _mm_pause();
+    for (uint64_t now = __rdtsc(); asked.load(std::memory_order_relaxed) == seen && now < deadline;
+         now = __rdtsc()) {
+      if (now < yieldFrom) {
+        YieldProcessor();
+      } else {
+        SwitchToThread();
+      }
+    }
   } while (__rdtsc() < deadline);
   return false;
 }

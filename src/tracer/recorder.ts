@@ -60,6 +60,7 @@ export class Recorder implements SessionHost {
   #starting: Promise<void> | undefined;
   #replanning: Promise<unknown> | undefined;
   #stopping = false;
+  #following = false;
   #tick: NodeJS.Timeout | undefined;
   #quietTicks = 0;
   #bytesAtLastTick = 0;
@@ -158,10 +159,13 @@ export class Recorder implements SessionHost {
   }
 
   followChild(parent: Session, pid: number, threadId: number): void {
+    // In Node's own process, the helper that is started for a 32-bit child is a child too.
+    if (this.#following) return;
     // One creation function may call another, and each tells of the child.
     if (this.#stopping || [...this.#sessions].some((each) => each.target.pid === pid)) return;
     let target: Target | undefined;
     let session: Session | undefined;
+    this.#following = true;
     try {
       if (this.#processCount >= ALL_PROCESSES) throw new Error('the trace has too many processes');
       target = Target.open(pid);
@@ -176,6 +180,8 @@ export class Recorder implements SessionHost {
       parent.warn('CHILD_NOT_TRACED', `child process ${pid} is not traced: ${messageOf(error)}`);
       session?.close();
       target?.close();
+    } finally {
+      this.#following = false;
     }
   }
 

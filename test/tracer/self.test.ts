@@ -46,6 +46,10 @@ describe('traceSelf', () => {
     expect(seen[name].writes).toBe(seen[name].expected);
   });
 
+  test('a worker that is terminated while it traces leaves the process sound', () => {
+    expect(seen.terminatedWorker).toEqual([8]);
+  });
+
   test('names what is wrong with a request', () => {
     expect(seen.refusals).toMatchObject({
       twice: { code: 'ERR_ALREADY_TRACED' },

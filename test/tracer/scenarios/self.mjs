@@ -1,5 +1,7 @@
+import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 import { openTrace, traceSelf } from 'comtrace';
 import { collect, isWrite, listen, outcome, paths, runCases, writesIn } from './cases.mjs';
 
@@ -86,6 +88,15 @@ await runCases({
 
   fullRingHere: () => countWrites('write'),
   fullRingWhileJoining: () => countWrites('write-and-join'),
+
+  async terminatedWorker() {
+    const worker = new Worker(new URL('tracing-worker.mjs', import.meta.url));
+    await once(worker, 'message');
+    await worker.terminate();
+    // Were the trace still on, this would wait for ever for an answer.
+    act('write', act('stream'));
+    return writesIn((await traced(() => act('write', act('stream')))).events);
+  },
 
   async refusals() {
     const tracer = await traceSelf();
