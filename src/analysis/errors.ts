@@ -1,7 +1,7 @@
 /** Groups failures by their origin, and follows each up the calls that were open above it. */
 import type { HresultValue, LeaveEvent, Stack, TraceEvent } from '../trace/events.js';
 import { Coverage } from './coverage.js';
-import { callLabel, describeLocation, FrameClassifier } from './frames.js';
+import { callLabel, describeLocation, FrameClassifier, ownerOf } from './frames.js';
 import type { ErrorReport, FailureGroup, FailureStep } from './results.js';
 
 export interface FindErrorsOptions {
@@ -61,6 +61,7 @@ function setAside(inside: Inside): void {
 export class ErrorAnalyser {
   readonly #frames = new FrameClassifier();
   readonly #coverage = new Coverage();
+  readonly #classes = new Map<number, string>();
   readonly #origins = new Map<string, Story>();
   readonly #stories: Story[] = [];
   readonly #inside = new Map<number, Inside>();
@@ -78,6 +79,10 @@ export class ErrorAnalyser {
       if (event.stack) this.#stacks.set(event.id, event.stack);
     } else {
       this.#coverage.add(event);
+      if (event.type === 'destroy') this.#classes.delete(event.object);
+      if ((event.type === 'create' || event.type === 'identify') && event.class !== undefined) {
+        this.#classes.set(event.object, event.class);
+      }
       if (event.type === 'module') this.#frames.addModule(event);
     }
   }
@@ -110,8 +115,12 @@ export class ErrorAnalyser {
     const stack = this.#stacks.get(event.id);
     if (stack) this.#stacks.delete(event.id);
     const hresult = failureOf(event);
-    if (!hresult && this.#inside.size === 0) return;
-    const leave = stack ? { ...event, stack } : event;
+    if (!hresult && !this.#inside.has(event.id)) {
+      if (event.parent !== null) this.#tellCaller(event.parent, event, undefined);
+      return;
+    }
+    const owner = ownerOf(event, this.#classes.get(event.object));
+    const leave = { ...event, interface: owner, stack: stack ?? event.stack };
     const flat = leave.parent === null && this.#coverage.of(leave.pid).filtered;
     const inside = this.#inside.get(leave.id) ?? (flat && hresult ? this.#adopt(leave) : undefined);
     this.#inside.delete(leave.id);

@@ -47,8 +47,15 @@ export function fileName(path: string): string {
   return path.slice(Math.max(path.lastIndexOf('\\'), path.lastIndexOf('/')) + 1);
 }
 
-export function callLabel(call: Pick<CallFields, 'interface' | 'method' | 'member'>): string {
-  return `${call.interface}.${call.member ?? call.method}`;
+export type NamedCall = Pick<CallFields, 'interface' | 'method' | 'member'>;
+
+/** A late-bound call goes by its object's class if that is known: IDispatch says nothing. */
+export function ownerOf(call: NamedCall, objectClass: string | undefined): string {
+  return call.member === undefined ? call.interface : (objectClass ?? call.interface);
+}
+
+export function callLabel(call: NamedCall, objectClass?: string): string {
+  return `${ownerOf(call, objectClass)}.${call.member ?? call.method}`;
 }
 
 export function locationOf(frame: StackFrame | undefined): SourceLocation {

@@ -32,13 +32,11 @@ export class Books {
     if (object.factory) object.kind.instances--;
   }
 
-  /** The classes of which there has been more than one object, by CLSID and by table. */
+  /** The classes of which there has been more than one object, by CLSID or else by table. */
   commonClasses(): Set<string> {
     const counts = new Map<string, number>();
     for (const { clsid, table, instances } of [...this.#kinds.values()].flat()) {
-      for (const key of clsid ? [clsid, table] : [table]) {
-        counts.set(key, (counts.get(key) ?? 0) + instances);
-      }
+      counts.set(clsid ?? table, (counts.get(clsid ?? table) ?? 0) + instances);
     }
     return new Set([...counts].flatMap(([key, count]) => (count > 1 ? [key] : [])));
   }

@@ -90,7 +90,7 @@ export class Judge {
     const relativeEndedAt = Math.max(object.childEndedAt, object.unseenHolder?.endedAt ?? 0);
     if (relativeEndedAt > object.countedAt) return 'excused';
     if (this.isSystems(object)) return claim.site.initial ? 'excused' : 'unknown-owner';
-    const common = this.#commonClasses.has(kind.clsid ?? '') || this.#commonClasses.has(kind.table);
+    const common = this.#commonClasses.has(kind.clsid ?? kind.table);
     // The only object of its class, with a spare reference from the start, may be a singleton.
     return claim.site.initial && !common ? 'unknown-owner' : 'accused';
   }

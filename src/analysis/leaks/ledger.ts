@@ -103,8 +103,8 @@ export class Ledger {
 
   #create(event: CreateEvent): void {
     const call = event.call === null ? undefined : this.open.get(event.call);
-    const unknown = { interface: event.interface, method: `(${event.origin})` };
-    const name = this.sites.nameOf(call?.enter ?? unknown);
+    const handedOut = call && (event.origin === 'created' || event.origin === 'returned');
+    const name = handedOut ? this.sites.nameOf(call.enter) : this.sites.origins[event.origin];
     const within = call && this.#enclosureOf(call, false);
     const site = this.sites.seen('create', name, event.interface, event.stack, within);
     const object = this.books.create(event, this.now, site);
@@ -261,7 +261,7 @@ export class Ledger {
     if (!target && !enter.passed) return;
     const holder = child ?? (enter.passed && target);
     if (holder) holder.pinned = true;
-    const name = this.sites.nameOf(enter);
+    const name = this.sites.nameOf(enter, target?.kind.class);
     const site = this.sites.seen('unseen', name, '', enter.stack ?? leave.stack, undefined);
     if (target?.endedAt === 0) {
       target.suspect(site);
@@ -282,7 +282,8 @@ export class Ledger {
     if (kind === 'create') interfaceName ||= object.kind.interface;
     const within = call.parent && this.#enclosure(call.parent, object);
     const stack = enter.stack ?? leave.stack;
-    return this.sites.seen(kind, this.sites.nameOf(enter), interfaceName, stack, within);
+    const name = this.sites.nameOf(enter, call.target?.kind.class);
+    return this.sites.seen(kind, name, interfaceName, stack, within);
   }
 
   /** The call that the object was first passed in by, or else the innermost. */
@@ -309,7 +310,7 @@ export class Ledger {
 
   #enclosureOf({ enter, target }: OpenCall, passed: boolean): Enclosure {
     return {
-      name: this.sites.nameOf(enter),
+      name: this.sites.nameOf(enter, target?.kind.class),
       stack: enter.stack,
       module: enter.slot < 0 ? `${enter.interface}.dll` : target?.kind.module,
       passed,

@@ -1,6 +1,6 @@
 /** The places where references are taken and dropped, each made once so that they compare fast. */
-import type { CallFields, Stack } from '../../trace/events.js';
-import { callLabel } from '../frames.js';
+import type { Stack } from '../../trace/events.js';
+import { callLabel, type NamedCall, ownerOf } from '../frames.js';
 import type { HistoryEntry } from '../results.js';
 
 export interface CallName {
@@ -52,21 +52,34 @@ function sameEnclosure(a: Enclosure | undefined, b: Enclosure | undefined): bool
   );
 }
 
+function callName(label: string, method = ''): CallName {
+  return { label, method, sites: new Map(), harmless: false };
+}
+
 export class Sites {
+  /** What stands for the call that gave an object, where the trace has none. */
+  readonly origins = {
+    created: callName('a call that was not recorded'),
+    returned: callName('a call that was not recorded'),
+    passed: callName('the code that passed it as an argument'),
+    found: callName('code that the trace does not show'),
+    wrapped: callName('the code that wrapped it'),
+  };
   readonly all: Site[] = [];
   readonly #names = new Map<string, Map<string, CallName>>();
   readonly #unseen = new Map<string, Site>();
 
-  nameOf(call: Pick<CallFields, 'interface' | 'method' | 'member'>): CallName {
-    let methods = this.#names.get(call.interface);
+  nameOf(call: NamedCall, objectClass?: string): CallName {
+    const owner = ownerOf(call, objectClass);
+    let methods = this.#names.get(owner);
     if (!methods) {
       methods = new Map();
-      this.#names.set(call.interface, methods);
+      this.#names.set(owner, methods);
     }
     const key = call.member ?? call.method;
     let name = methods.get(key);
     if (!name) {
-      name = { label: callLabel(call), method: call.method, sites: new Map(), harmless: false };
+      name = callName(callLabel(call, objectClass), call.method);
       methods.set(key, name);
     }
     return name;

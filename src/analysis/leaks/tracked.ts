@@ -122,10 +122,12 @@ export class Tracked {
   }
 }
 
-/** A proxy is first seen as a piece of COM's plumbing, and goes by what it was asked for as. */
+/** One first seen as IUnknown, or as a proxy's plumbing, goes by what it was used as. */
 export function interfaceOf({ kind, obtained }: Tracked): string {
   const plumbing = kind.interface === 'IUnknown' || kind.interface === 'IRpcProxyBuffer';
-  return (plumbing && obtained.interface) || kind.interface;
+  if (!plumbing) return kind.interface;
+  const names = [obtained.interface, ...kind.interfaces];
+  return names.find((name) => name !== '' && name !== 'IUnknown') ?? kind.interface;
 }
 
 export function classOf(object: Tracked): string {

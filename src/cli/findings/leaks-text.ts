@@ -76,7 +76,8 @@ function* groupLines(group: LeakGroup, leak: Leak, options: LeakTextOptions): Ge
   yield `${bold(prefix(group.site ?? {}))}${label}: ${what}`;
   const holders =
     leak.heldBy.length > 0 ? `; #${leak.object} is held by ${idsOf(leak.heldBy)}` : '';
-  yield dim(`    ${idsOf(group.objects)}, from ${printable(leak.obtainedBy)}${holders}`);
+  const seenAs = leak.interface === leak.class ? '' : ` as ${printable(leak.interface)}`;
+  yield dim(`    ${idsOf(group.objects)}${seenAs}, from ${printable(leak.obtainedBy)}${holders}`);
   if (leak.doubts) yield dim(`    ${leak.doubts.map((doubt) => DOUBTS[doubt]).join('; ')}`);
   const sites = group.kind === 'held' || leak.doubts ? [] : leak.sites.slice(0, SITES_SHOWN);
   for (const [index, site] of sites.entries()) {
