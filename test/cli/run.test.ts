@@ -158,12 +158,13 @@ test('a pager that stops reading only slows the target', async () => {
   const running = startComtrace(['run', '--include', 'IStream::Write', '--', scribe]);
   await running.waitFor(/pid/);
   running.child.stderr.pause();
-  running.send('write 150000');
+  running.send('flood 8000');
   // Longer than a target waits for a tracer that has hung.
   await sleep(3000);
+  expect(running.stdout).not.toContain('wrote');
   running.child.stderr.resume();
   const { stderr } = await running.finish();
-  expect(stderr.match(/^IStream\.Write/gm)).toHaveLength(150_000);
+  expect(stderr.match(/^IStream\.Write/gm)).toHaveLength(8000);
   expect(stderr).toContain('exited with 0');
 });
 
@@ -171,9 +172,9 @@ test('when the reader of the trace leaves, the target runs to its end', async ()
   const running = startComtrace(['run', '--', scribe]);
   await running.waitFor(/CreateStreamOnHGlobal/, 'stderr');
   running.child.stderr.destroy();
-  const { status, stdout } = await running.finish('write 200000\nexit 6\n');
+  const { status, stdout } = await running.finish('flood 8000\nexit 6\n');
   expect(status).toBe(6);
-  expect(stdout).toContain('wrote 200000, 0 failed');
+  expect(stdout).toContain('wrote 8000, 0 failed');
 });
 
 // Node cannot send Ctrl+C on Windows.

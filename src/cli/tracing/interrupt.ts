@@ -1,5 +1,3 @@
-import { ExitStatus } from '../exit-status.js';
-
 /** Ctrl+C, Ctrl+Break, a console that closes, and a polite kill. */
 const SIGNALS = ['SIGINT', 'SIGBREAK', 'SIGHUP', 'SIGTERM'] as const;
 /** Enough for an orderly end, which an impatient second press must not cut short. */
@@ -14,7 +12,8 @@ export function interruption(): Promise<void> {
   return new Promise((resolve) => {
     const onSignal = () => {
       firstAsked ??= performance.now();
-      if (performance.now() - firstAsked > PATIENCE_MS) process.exit(ExitStatus.interrupted);
+      // `process.exit` would wait for the write that the pager holds up.
+      if (performance.now() - firstAsked > PATIENCE_MS) process.kill(process.pid, 'SIGKILL');
       resolve();
     };
     for (const signal of SIGNALS) process.on(signal, onSignal);

@@ -225,3 +225,20 @@ test('a million calls take a screenful of elements, and the last can be reached'
     '10,000 of 1,000,001 calls',
   );
 });
+
+test("a real script's markup is found by its class's name, and stays text", async () => {
+  const cwd = scratch();
+  const markup = '</script><img src=x onerror=alert(1)>';
+  const add = `d.Add('${markup}', 1)`;
+  const job = `var d = new ActiveXObject('Scripting.Dictionary'); ${add}; try { ${add} } catch (e) {}`;
+  writeFileSync(join(cwd, 'job.js'), job);
+  await comtrace(['run', '-o', 'job.comtrace', '--', 'cscript', 'job.js'], { cwd });
+  const page = await open(await report(join(cwd, 'job.comtrace')));
+  await page.getByRole('searchbox').fill('Scripting.Dictionary::Add onerror');
+  await page.getByRole('button', { name: 'Failed' }).click();
+  await eventually(() => page.getByLabel('Calls listed').textContent()).toMatch(/^1 of/);
+  await rows(page).last().click();
+  await eventually(() => details(page).textContent()).toContain(`"${markup}"`);
+  expect(await details(page).textContent()).toContain('0x800A01C9');
+  expect(await page.locator('img').count()).toBe(0);
+});
