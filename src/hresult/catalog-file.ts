@@ -1,9 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { packagePath } from '../package-root.js';
 
-/** A file of the built-in catalog, which is all ASCII. */
-export function readCatalogFile(name: string): string {
-  return readFileSync(packagePath('data', 'catalog', name), 'latin1');
+const tables = new Map<string, string>();
+
+/** The text of a file of the built-in catalog, which is all ASCII. */
+export function catalogTable(name: string): string {
+  const text =
+    tables.get(name) ?? readFileSync(packagePath('data', 'catalog', `${name}.tsv`), 'latin1');
+  tables.set(name, text);
+  return text;
 }
 
 /**

@@ -7,7 +7,7 @@ import {
   hresultToNtstatus,
   hresultToWin32,
 } from './bits.js';
-import { findRows, readCatalogFile } from './catalog-file.js';
+import { catalogTable, findRows } from './catalog-file.js';
 import { families } from './families.js';
 import { visualBasicErrors } from './visual-basic.js';
 
@@ -20,13 +20,8 @@ export interface NamedCode {
   family?: string;
 }
 
-let cached: string | undefined;
-
 /** Rows of value, name and kind. The kind is `hresult`, `win32`, `ntstatus`, `facility` or a family. */
-function table(): string {
-  cached ??= readCatalogFile('hresults.tsv');
-  return cached;
-}
+const table = () => catalogTable('hresults');
 
 function namesOf(value: number): { name: string; kind: string }[] {
   return findRows(table(), formatHresult(value), 0).map(([, name = '', kind = '']) => ({
@@ -78,6 +73,16 @@ export function allNames(value: number): NamedCode[] {
   ];
 }
 
+/** Components often number their errors from vbObjectError + 1, over these codes of OLE's. */
+const OLE_NAME = /^(OLE|OLEOBJ|DV|DATA|DRAGDROP|VIEW|CACHE|INPLACE|CONVERT10|CLIPBRD)_[ES]_/;
+
+/** A function has its module's name here. What IDispatch returns is the component's own. */
+function belongsToSystem(interfaceName: string): boolean {
+  if (/^(ole32|oleaut32|combase)$/i.test(interfaceName)) return true;
+  if (interfaceName.startsWith('IDispatch')) return false;
+  return findRows(catalogTable('interfaces'), interfaceName, 1).length > 0;
+}
+
 export function nameOf(value: number, interfaceName?: string): string | undefined {
   const names = allNames(value);
   const general = names.find(({ family }) => family === undefined);
@@ -87,7 +92,9 @@ export function nameOf(value: number, interfaceName?: string): string | undefine
   const own = names.find(
     ({ family }) => family && families[family]?.interfaces.test(interfaceName),
   );
-  return (own ?? general)?.name;
+  if (own) return own.name;
+  const isOle = OLE_NAME.test(general?.name ?? '');
+  return isOle && !belongsToSystem(interfaceName) ? undefined : general?.name;
 }
 
 let valuesByName: Map<string, number> | undefined;

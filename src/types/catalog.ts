@@ -1,4 +1,4 @@
-import { findRows, readCatalogFile } from '../hresult/catalog-file.js';
+import { catalogTable, findRows } from '../hresult/catalog-file.js';
 import type { CType } from './c-type.js';
 import {
   definitionKey,
@@ -26,34 +26,32 @@ function remembered<T>(make: (key: string) => T): (key: string) => T {
   };
 }
 
-const file = remembered((name) => readCatalogFile(`${name}.tsv`));
-
 const allRows = (name: string) =>
-  file(name)
+  catalogTable(name)
     .trimEnd()
     .split('\n')
     .map((row) => row.split('\t'));
 
 function entry<T>(shard: string, key: string): T {
-  return JSON.parse(findRows(file(`shards/${shard}`), key, 0)[0]?.[1] ?? '');
+  return JSON.parse(findRows(catalogTable(`shards/${shard}`), key, 0)[0]?.[1] ?? '');
 }
 
 const parameters = remembered((shard) => entry<SharedParameter[]>(shard, 'parameters'));
 
 const definition = remembered((name) => {
-  const shard = findRows(file('definitions'), name, 0)[0]?.[1];
+  const shard = findRows(catalogTable('definitions'), name, 0)[0]?.[1];
   return shard === undefined ? undefined : entry<Definition>(shard, definitionKey(name));
 });
 
 const symbol = remembered((name): CType | number | undefined => {
-  const json = findRows(file('symbols'), name, 0)[0]?.[1];
+  const json = findRows(catalogTable('symbols'), name, 0)[0]?.[1];
   return json === undefined ? undefined : JSON.parse(json);
 });
 
 /** Enumerators are too many to index for the few files that name one. */
 const enumerator = remembered((name) => {
   for (const shard of new Set(allRows('definitions').map((row) => row[1]))) {
-    for (const row of file(`shards/${shard}`).split('\n')) {
+    for (const row of catalogTable(`shards/${shard}`).split('\n')) {
       if (!row.includes(`"${name}":`) || !row.includes('"kind":"enum"')) continue;
       const value: unknown = JSON.parse(row.slice(row.indexOf('\t'))).values[name];
       if (typeof value === 'number') return value;
@@ -74,7 +72,9 @@ function load(row: string[] | undefined): InterfaceSignature | undefined {
   if (signature) return signature;
   const packed = entry<PackedInterface>(shard, key);
   const [baseName, baseIid = ''] = packed.base ?? [];
-  const base = load(findRows(file('interfaces'), baseIid, 0).find((each) => each[1] === baseName));
+  const base = load(
+    findRows(catalogTable('interfaces'), baseIid, 0).find((each) => each[1] === baseName),
+  );
   const methods = packed.methods.map((method) => unpackMethod(method, parameters(shard)));
   const members = packed.members?.map(([dispid, name, ...params]) => ({ dispid, name, params }));
   signature = derive(base, { name, iid, methods, members, definitions: definitionsOf(methods) });
@@ -106,14 +106,14 @@ let functions: FunctionSignature[] | undefined;
 
 /** The built-in signatures. Each file is read when first needed, and only the rows used are parsed. */
 export const catalog = {
-  interfaceByIid: (iid: string) => load(findRows(file('interfaces'), iid, 0)[0]),
-  interfaceByName: (name: string) => load(findRows(file('interfaces'), name, 1)[0]),
-  interfaceName: (iid: string) => findRows(file('interfaces'), iid, 0)[0]?.[1],
+  interfaceByIid: (iid: string) => load(findRows(catalogTable('interfaces'), iid, 0)[0]),
+  interfaceByName: (name: string) => load(findRows(catalogTable('interfaces'), name, 1)[0]),
+  interfaceName: (iid: string) => findRows(catalogTable('interfaces'), iid, 0)[0]?.[1],
   entries() {
     entries ??= allRows('interfaces').map(([iid = '', name = '']) => ({ name, iid }));
     return entries;
   },
-  classByClsid: (clsid: string) => findRows(file('classes'), clsid, 0).map(toClass)[0],
+  classByClsid: (clsid: string) => findRows(catalogTable('classes'), clsid, 0).map(toClass)[0],
   classes: () => allRows('classes').map(toClass),
   functions() {
     functions ??= entry<PackedMethod[]>(FUNCTIONS_SHARD, 'functions').map(loadFunction);
@@ -130,5 +130,5 @@ export const catalog = {
     return typeof found === 'number' ? found : enumerator(name);
   },
   isSystemFile: (name: string) =>
-    findRows(file('files'), name.toLowerCase().replace(/\.(h|idl)$/, ''), 0).length > 0,
+    findRows(catalogTable('files'), name.toLowerCase().replace(/\.(h|idl)$/, ''), 0).length > 0,
 } satisfies Library & Record<string, unknown>;
