@@ -56,6 +56,17 @@ void** findSelf(Call& call, Stub& stub) {
   return nullptr;
 }
 
+// Another hook has just taken the slot, and has passed the call on to the stub that was there.
+Pointer* chainedTo(Call& call, const Stub& stub) {
+  call.self = candidate(call, stub.selfAt);
+  Pointer* known = objects::find(call.self);
+  if (!objects::isLive(known) || !known->table->rewritable) return nullptr;
+  const Table& table = *known->table;
+  const bool wasThere =
+      stub.slot < table.seenCount && table.seen[stub.slot] == stubs::addressOf(stub);
+  return wasThere ? known : nullptr;
+}
+
 // A new object at the address has a count again, unless it is one that begins at 0 and is now
 // getting its first reference.
 bool isCalledAfterItsEnd(const Pointer& pointer, void** slots, const Stub& stub) {
@@ -167,7 +178,7 @@ namespace follow {
 
 Pointer* called(Call& call, Stub& stub) {
   void** slots = findSelf(call, stub);
-  if (slots == nullptr) return nullptr;
+  if (slots == nullptr) return chainedTo(call, stub);
   Pointer* known = objects::find(call.self);
   if (objects::isLive(known)) {
     const Thread* endingOn = known->object->endingOn;

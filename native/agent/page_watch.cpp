@@ -25,7 +25,7 @@ BOOL WINAPI onProtect(void* address, SIZE_T bytes, DWORD protection, DWORD* befo
   const BOOL done = realProtect(address, bytes, protection, before);
   const KeptLastError kept;
   forgetPages(address, bytes);
-  if (done != 0 && modules::contain(address) && writable(address)) {
+  if (done != 0 && modules::contain(address)) {
     const Locked locked(objects::lock);
     tables::onProtected(address, bytes);
   }

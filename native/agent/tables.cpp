@@ -317,9 +317,13 @@ void onProtected(const void* address, size_t bytes) {
   const auto last = (reinterpret_cast<uintptr_t>(address) + bytes - 1) | (kPageBytes - 1);
   forEachTable([&](Table& table) {
     const auto slots = reinterpret_cast<uintptr_t>(table.slots);
-    if (table.rewritable || slots > last || slots + table.count * sizeof(void*) <= first) return;
-    remember(table);
-    table.rewritable = true;
+    if (slots > last || slots + table.count * sizeof(void*) <= first) return;
+    if (table.rewritable) {
+      if (wasRewritten(table)) refresh(table);
+    } else if (writable(address)) {
+      remember(table);
+      table.rewritable = true;
+    }
   });
 }
 

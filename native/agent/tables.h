@@ -83,7 +83,7 @@ bool swap(Table& table, void* object);
 // Needs no lock.
 bool wasRewritten(const Table& table);
 void refresh(Table& table);
-// The target is about to make these addresses writable.
+// The target has changed their protection, as it does before and after it rewrites a table.
 void onProtected(const void* address, size_t bytes);
 
 // Applies new plans. In a new session, also defines the tables again.
