@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "agent/clock.h"
 #include "agent/follow.h"
 #include "agent/hooks/hooks.h"
 #include "agent/lifetimes.h"
@@ -111,7 +112,7 @@ void enter(Call& call) {
     const bool deferred = setting(SettingFlag::FailedOnly);
     // Any call may take a reference inline, or break a rule.
     if (!deferred && follow::stackOf(call) != 0) call.enterFlags |= bits(EnterFlag::Stack);
-    call.enterTicks = __rdtsc();
+    call.enterTicks = readClock();
     if (!deferred) {
       if (records::enter(call, contents, call.enterTicks)) call.disposition = Disposition::Recorded;
     } else if (defer(call, contents)) {
@@ -156,7 +157,7 @@ void abandon(Call& call, Thread* thread) {
   lifetimes::abandonRelease(call);
   if (has(*call.plan, MethodFlag::Policy)) hooks::abandon(call);
   if (thread != nullptr && thread->epoch == call.epoch && call.disposition != Disposition::Silent) {
-    const uint64_t ticks = __rdtsc();
+    const uint64_t ticks = readClock();
     call.leaveFlags |= bits(LeaveFlag::Unwound);
     if (call.disposition == Disposition::Recorded || recordDeferred(call, ticks)) {
       records::leave(call, {}, 0, 0, ticks);

@@ -2,6 +2,7 @@
 
 #include <atomic>
 
+#include "agent/clock.h"
 #include "agent/lock.h"
 #include "agent/ring.h"
 #include "agent/services.h"
@@ -48,7 +49,7 @@ bool start(uint32_t epoch) {
 uint32_t epoch() { return sessionEpoch.load(std::memory_order_acquire); }
 
 uint64_t ticksNow() {
-  const uint64_t now = __rdtsc();
+  const uint64_t now = readClock();
   return now > shared->startTicks ? now - shared->startTicks : 0;
 }
 

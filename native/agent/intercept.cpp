@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "agent/capture.h"
+#include "agent/clock.h"
 #include "agent/follow.h"
 #include "agent/frame.h"
 #include "agent/functions.h"
@@ -222,7 +223,7 @@ bool comtrace_enter(Registers* registers, uintptr_t* words, uint32_t stubNumber)
 }
 
 void comtrace_leave(Registers* registers) {
-  const uint64_t ticks = __rdtsc();
+  const uint64_t ticks = readClock();
   Call* call = openCall(*registers);
   if (call == nullptr) [[unlikely]]
     return;

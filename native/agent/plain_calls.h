@@ -4,6 +4,7 @@
 
 #include <cstring>
 
+#include "agent/clock.h"
 #include "agent/lifetimes.h"
 #include "agent/records.h"
 #include "agent/values/values.h"
@@ -39,7 +40,7 @@ COMTRACE_INLINE bool enter(Call& call, Stream& stream) {
   }
   const uint32_t site = plans::siteOf(*call.binding, call.epoch);
   Writer writer = stream.beginInPlace(kRoom - kLengthGrowth);
-  call.enterTicks = __rdtsc();
+  call.enterTicks = readClock();
   records::writeEnterHead(stream, writer, site, call);
   if (has(plan, MethodFlag::InputValues)) {
     writeValues(writer, call, values::captureInputs);

@@ -1,5 +1,6 @@
 #include "agent/records.h"
 
+#include "agent/clock.h"
 #include "agent/tables.h"
 
 namespace comtrace::records {
@@ -48,7 +49,7 @@ void writeEvent(Thread& thread, RecordTag tag, Write write) {
     return;
   }
   writer.byte(tag);
-  thread.stream.writeTime(writer, thread.fixedTicks != 0 ? thread.fixedTicks : __rdtsc());
+  thread.stream.writeTime(writer, thread.fixedTicks != 0 ? thread.fixedTicks : readClock());
   write(writer);
   thread.stream.commit(writer);
 }
