@@ -7,6 +7,7 @@
 #include "agent/hooks/hooks.h"
 #include "agent/lifetimes.h"
 #include "agent/records.h"
+#include "agent/session.h"
 #include "agent/values/values.h"
 
 namespace comtrace::capture {
@@ -150,6 +151,7 @@ void leave(Call& call, uint64_t ticks) {
   }
   dropDeferred(call);
   thread.fixedTicks = 0;
+  if (has(plan, MethodFlag::Policy)) session::catchUpAfterHook(thread);
 }
 
 void abandon(Call& call, Thread* thread) {

@@ -15,6 +15,9 @@ constexpr bool kIs64Bit = sizeof(void*) == 8;
 // rbp or ebp as the caller had it.
 inline uintptr_t callerFramePointer(const Call& call) { return call.words[-2]; }
 
+// On x86, while the real method runs: esp as it was before the thunk called it.
+inline uintptr_t stackAtMethod(const Call& call) { return call.words[-3]; }
+
 }  // namespace comtrace
 
 extern "C" {

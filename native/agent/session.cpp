@@ -21,7 +21,7 @@ namespace {
 // The epoch of the session that is on, or 0.
 std::atomic<uint32_t> activeEpoch{0};
 std::atomic<uint32_t> appliedGeneration{0};
-// Held while hooks go in or out. Its holder asks questions, so calls never wait for it.
+// Held while hooks go in or out. Its holder asks questions, so ordinary calls never wait for it.
 std::atomic<bool> changing{false};
 
 class Change {
@@ -162,6 +162,11 @@ Thread* admit(Purpose purpose, bool wait) {
 }  // namespace
 
 Thread* admit(Purpose purpose) { return admit(purpose, false); }
+
+void catchUpAfterHook(Thread& thread) {
+  // A tracer in this process may be the very thread that the other one is waiting for.
+  if (shared->generation != appliedGeneration) catchUp(&thread, !setting(SettingFlag::InProcess));
+}
 
 ControlResult connect() {
   const Change change(true);

@@ -9,6 +9,9 @@ ControlResult connect();
 // Acts on what the tracer has changed. It waits for a thread that is doing so already.
 ControlResult update();
 
+// Puts in force what a hook has just added or removed, before its thread makes another call.
+void catchUpAfterHook(Thread& thread);
+
 enum class Purpose : uint8_t {
   // If the thread can get no ring, a call is lost, and that is counted.
   Call,

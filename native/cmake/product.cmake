@@ -2,7 +2,8 @@
 
 # binding.gyp reads these three lists too.
 set(PRODUCT_DEFINES UNICODE _UNICODE NOMINMAX _WIN32_WINNT=0x0A00)
-set(ADDON_DEFINES NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS "NAPI_EXTERN=__declspec(dllimport)")
+set(ADDON_DEFINES NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS
+                  "NAPI_EXTERN=__declspec(dllimport)")
 set(SYSTEM_LIBRARIES kernel32 ntdll advapi32 user32 ole32 oleaut32 uuid shell32 shlwapi psapi
                      dbghelp version)
 find_program(CCACHE ccache)

@@ -208,7 +208,10 @@ export class TracedProcess {
       stacks,
       date: this.#timeline.date ?? new Date(0).toISOString(),
     };
-    this.#timeline.visitor.other(event);
+    const tell = () => this.#timeline.visitor.other(event);
+    // What the parent did before it started this child may be in the same batch.
+    if (parentPid === undefined) tell();
+    else this.#schedule.add(note.ticks, tell);
   }
 
   #makeSite(number: number): Site {

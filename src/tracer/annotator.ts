@@ -1,7 +1,7 @@
 import { type AgentDefinition, NULL_GUID } from '../trace/definitions.js';
 import type { Note } from '../trace/notes.js';
 import type { Signatures } from '../types/signatures.js';
-import type { SystemLookup } from '../types/system.js';
+import { fileMeantBy, type SystemLookup } from '../types/system.js';
 import { SymbolResolver } from './symbols.js';
 
 /** Looks up, for one process, what a reader of the trace on another machine could not. */
@@ -35,7 +35,10 @@ export class Annotator {
         break;
       }
       case 'module':
-        this.#symbols.moduleLoaded(definition);
+        this.#symbols.moduleLoaded({
+          ...definition,
+          path: fileMeantBy(definition.path, this.#pointerSize),
+        });
         this.#resolved.clear();
         break;
       case 'stack':

@@ -2,6 +2,7 @@
 import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, win32 } from 'node:path';
 import { type AgentDefinition, NULL_GUID } from '../trace/definitions.js';
+import { fileMeantBy } from '../types/system.js';
 import type { ModuleBuild } from './remote-image.js';
 
 export interface ModuleTable {
@@ -35,11 +36,8 @@ function cacheFile(module: ModuleIdentity, pointerSize: 4 | 8): string | undefin
 
 /** Some linkers write no timestamp and no checksum, so the file itself is part of the key. */
 function fileStamp({ path }: ModuleIdentity, pointerSize: 4 | 8): string | undefined {
-  // A 32-bit process may name by System32 what Windows gives it from SysWOW64.
-  const actual =
-    pointerSize === 4 ? path.replace(/(?<=\\windows\\)system32(?=\\)/i, 'SysWOW64') : path;
   try {
-    const { size, mtimeMs } = statSync(actual);
+    const { size, mtimeMs } = statSync(fileMeantBy(path, pointerSize));
     return `${size}@${mtimeMs}`;
   } catch {
     return undefined;

@@ -1,5 +1,5 @@
 import { normalizeGuid } from './library.js';
-import type { PointerSize, SystemLookup } from './system.js';
+import { fileMeantBy, type PointerSize, type SystemLookup } from './system.js';
 
 export interface ClassDescription {
   /** A ProgID, or the class's name. */
@@ -81,6 +81,10 @@ export class Registry {
       )
       .flatMap((key) => platforms.flatMap((platform) => this.#value(`${key}\\${platform}`) ?? []));
     return [...new Set(paths)];
+  }
+
+  fileMeantBy(path: string): string {
+    return fileMeantBy(path, this.#pointerSize);
   }
 
   #value(key: string, name = ''): string | undefined {

@@ -8,3 +8,10 @@ export interface SystemLookup {
   /** The system's text for an HRESULT. */
   message(hresult: number): string | undefined;
 }
+
+const REDIRECTED = /(?<=\\windows\\)system32(?=\\(?!(?:catroot2?|driverstore|logfiles|spool)\\))/i;
+
+/** The file that a process of that size means: Windows gives a 32-bit one SysWOW64 for System32. */
+export function fileMeantBy(path: string, pointerSize: PointerSize): string {
+  return pointerSize === 4 ? path.replace(REDIRECTED, 'SysWOW64') : path;
+}

@@ -135,7 +135,7 @@ test('the program never starts if its trace cannot be written, or its hooks fail
   expect(await run(['--hooks', 'bad.mjs'], '', { cwd })).toEqual({
     status: 2,
     stdout: '',
-    stderr: expect.stringMatching(/^comtrace: error: .*bad\.mjs: no good\n$/),
+    stderr: expect.stringMatching(/^comtrace: error: .*bad\.mjs: no good \(at .*:1:\d+\)\n$/),
   });
 });
 

@@ -3,6 +3,7 @@
 // the function. A function with neither is passed over, so a stack can have gaps.
 #ifndef _WIN64
 
+#include <algorithm>
 #include <bit>
 #include <cstring>
 
@@ -52,15 +53,18 @@ uintptr_t calleeBefore(uintptr_t returnAddress) {
   return returnAddress + distance;
 }
 
-bool followsCall(uintptr_t address) {
-  if (cachedStep(address) != 0) return true;
+bool followsIndirectCall(uintptr_t address) {
   uint8_t code[7];
   if (!readCode(address - sizeof(code), code)) return false;
   // An indirect call is FF /2, and from two to seven bytes long.
   for (size_t at = 0; at + 1 < sizeof(code); ++at) {
     if (code[at] == kCallIndirect && (code[at + 1] & 0x38) == 0x10) return true;
   }
-  return code[2] == kCallDirect;
+  return false;
+}
+
+bool followsCall(uintptr_t address) {
+  return cachedStep(address) != 0 || calleeBefore(address) != 0 || followsIndirectCall(address);
 }
 
 // push ebp; mov ebp, esp: in either of its encodings.
@@ -114,7 +118,7 @@ Step learnStep(const Cursor& at, uintptr_t end) {
 bool advance(Cursor& at, const Step& step, uintptr_t end) {
   const uintptr_t slot = at.stack + step.returnOffset;
   if (step.rule != Rule::FramePointer && holdsWord(at.stack, end, slot) &&
-      calleeBefore(wordAt(slot)) == step.function) {
+      (calleeBefore(wordAt(slot)) == step.function || followsIndirectCall(wordAt(slot)))) {
     const bool saved = step.rule == Rule::OffsetWithFramePointer;
     at = {wordAt(slot), slot + kWord, saved ? wordAt(slot - kWord) : at.frame};
     return true;
@@ -138,6 +142,11 @@ const Call* enclosing(const Call& call, uintptr_t end) {
   return live ? outer : nullptr;
 }
 
+// Where the method's own frames end. Above lies the thunk's copy, full of stale return addresses.
+uintptr_t methodStackEnd(const Call& outer) {
+  return std::min(stackAtMethod(outer), reinterpret_cast<uintptr_t>(outer.words)) - kWord;
+}
+
 }  // namespace
 
 uint32_t walk(const Call& call, uintptr_t* frames) {
@@ -146,7 +155,7 @@ uint32_t walk(const Call& call, uintptr_t* frames) {
   // Each enclosing call is an exact place to start again, whatever was lost below it.
   for (const Call* from = &call; from != nullptr && count < kMaxFrames;) {
     const Call* outer = enclosing(*from, end);
-    const uintptr_t limit = outer == nullptr ? end : reinterpret_cast<uintptr_t>(outer->words - 1);
+    const uintptr_t limit = outer == nullptr ? end : methodStackEnd(*outer);
     Cursor at = callerOf(*from);
     for (bool more = true; more && count < kMaxFrames;) {
       uint64_t packed = cachedStep(at.address);

@@ -73,7 +73,7 @@ export class LibraryFinder {
     if (!libraries) {
       const [, file = '', id] = /^"?(.*?)"?(?:\\(\d+))?$/s.exec(registered) ?? [];
       const bare = basename(file) === file && process.env.SystemRoot;
-      const path = bare ? join(bare, 'System32', file) : file;
+      const path = this.#registry.fileMeantBy(bare ? join(bare, 'System32', file) : file);
       libraries = unlessDamaged(() => readTypeLibraries(path, id ? Number(id) : undefined)) ?? [];
       this.#files.set(registered, libraries);
     }
