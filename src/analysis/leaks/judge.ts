@@ -19,6 +19,9 @@ const CACHED_INTERFACES = /^(?:ITypeLib2?|ITypeInfo2?|ITypeComp|IMalloc|IPSFacto
 /** The thread keeps its last error object until someone asks for it. */
 const ERROR_INTERFACES = /^(?:ICreateErrorInfo|I(?:Restricted)?ErrorInfo|IErrorRecords)$/;
 
+/** Only COM's marshalling code ever holds these. */
+const MARSHALLING_INTERFACES = /^IRpc(?:Stub|Channel)Buffer$/;
+
 export class Judge {
   readonly #commonClasses: ReadonlySet<string>;
   /** By parent: a child that the program still holds, and that may well hold its parent. */
@@ -100,6 +103,7 @@ export class Judge {
     // A program that wraps its own object may well release it without the table.
     const wrapping = object.origin === 'wrapped' && site === obtained;
     if (wrapping && !kind.seenToEnd) return 'unknown-owner';
+    if (!site.stack && MARSHALLING_INTERFACES.test(kind.interface)) return 'unknown-owner';
     const bySystem = this.frames.isSystem(site.stack?.[0]?.module);
     const maybeBySystem = site.stack ? bySystem : site.kind === 'addref' || site.kind === 'query';
     if (maybeBySystem && (ERROR_INTERFACES.test(kind.interface) || this.isPermanent(object))) {

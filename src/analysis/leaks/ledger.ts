@@ -230,6 +230,8 @@ export class Ledger {
     const kind = query ? 'query' : creation && fresh ? 'create' : 'handed-out';
     const site = this.#siteOf(kind, call, leave, object);
 
+    if (query && site.interface !== 'IUnknown') object.kind.queriedAs ||= site.interface;
+
     // The call may have taken the reference where the trace saw it, or where a count showed it.
     const inner = call.accounts?.get(object);
     let known = inner !== undefined && inner.net > 0 && inner.takeBack(false) > 0;

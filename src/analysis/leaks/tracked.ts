@@ -15,6 +15,8 @@ export interface Kind {
   /** How many were seen, and the interfaces by which they were called. */
   instances: number;
   interfaces: Set<string>;
+  /** The first interface that a query gave, other than IUnknown. */
+  queriedAs?: string;
   seenToEnd: boolean;
 }
 
@@ -126,7 +128,7 @@ export class Tracked {
 export function interfaceOf({ kind, obtained }: Tracked): string {
   const plumbing = kind.interface === 'IUnknown' || kind.interface === 'IRpcProxyBuffer';
   if (!plumbing) return kind.interface;
-  const names = [obtained.interface, ...kind.interfaces];
+  const names = [obtained.interface, ...kind.interfaces, kind.queriedAs ?? ''];
   return names.find((name) => name !== '' && name !== 'IUnknown') ?? kind.interface;
 }
 
