@@ -21,7 +21,7 @@ await main(async (files) => {
     COMTRACE_TEST_SLOWNESS: '5',
     COMTRACE_PATIENCE_MS: '60000',
   };
-  const options = ['--no-isolate', '--pool=threads', '-t', '\\[x86\\]'];
+  const options = ['--hideSkippedTests', '--no-isolate', '--pool=threads', '-t', '\\[x86\\]'];
   const chosen = files.length > 0 ? files : filesWithX86Tests();
   await node(['node_modules/vitest/vitest.mjs', 'run', ...options, ...chosen], { env });
 });

@@ -194,7 +194,7 @@ class Channel : public Napi::ObjectWrap<Channel> {
   std::optional<OpenChannel> open_;
 };
 
-const AddonPart part([](Napi::Env env, Napi::Object exports) {
+const AddonPart channelPart([](Napi::Env env, Napi::Object exports) {
   exports.Set("Channel", Channel::define(env));
 });
 

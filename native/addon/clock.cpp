@@ -48,7 +48,7 @@ double measureRate() {
   }
 }
 
-const AddonPart part([](Napi::Env /*env*/, Napi::Object exports) {
+const AddonPart clockPart([](Napi::Env /*env*/, Napi::Object exports) {
   exportCall(exports, "ticks", [](const Napi::CallbackInfo& info) -> Napi::Value {
     return Napi::BigInt::New(info.Env(), orderedTicks());
   });

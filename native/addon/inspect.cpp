@@ -206,7 +206,7 @@ Napi::Value listModules(const Napi::CallbackInfo& info) {
   return list;
 }
 
-const AddonPart part([](Napi::Env /*env*/, Napi::Object exports) {
+const AddonPart inspectPart([](Napi::Env /*env*/, Napi::Object exports) {
   exportCall(exports, "describeProcess", describeProcess);
   exportCall(exports, "commandLineOf", commandLineOf);
   exportCall(exports, "listProcesses", listProcesses);

@@ -178,7 +178,7 @@ Napi::Value queueLoadOnThread(const Napi::CallbackInfo& info) {
   return info.Env().Undefined();
 }
 
-const AddonPart part([](Napi::Env /*env*/, Napi::Object exports) {
+const AddonPart processPart([](Napi::Env /*env*/, Napi::Object exports) {
   exportCall(exports, "createSuspended", createSuspended);
   exportCall(exports, "openProcess", openProcess);
   exportCall(exports, "closeHandle", closeHandle);

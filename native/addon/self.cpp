@@ -112,7 +112,7 @@ Napi::Value releaseHere(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), static_cast<IUnknown*>(toPointer(info[0]))->Release());
 }
 
-const AddonPart part([](Napi::Env /*env*/, Napi::Object exports) {
+const AddonPart selfPart([](Napi::Env /*env*/, Napi::Object exports) {
   exportCall(exports, "loadAgentHere", loadAgentHere);
   exports.Set("threadId", static_cast<double>(GetCurrentThreadId()));
   exportCall(exports, "setHost", setHost);

@@ -285,7 +285,7 @@ class Symbols : public Napi::ObjectWrap<Symbols> {
   bool open_ = false;
 };
 
-const AddonPart part(Symbols::define);
+const AddonPart symbolsPart(Symbols::define);
 
 }  // namespace
 }  // namespace comtrace

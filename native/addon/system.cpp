@@ -82,7 +82,7 @@ Napi::Value systemMessage(const Napi::CallbackInfo& info) {
   return scriptText(info.Env(), text.data());
 }
 
-const AddonPart part([](Napi::Env env, Napi::Object exports) {
+const AddonPart systemPart([](Napi::Env env, Napi::Object exports) {
   exports.Set("registryValue", Napi::Function::New(env, registryValue));
   exports.Set("registrySubkeys", Napi::Function::New(env, registrySubkeys));
   exports.Set("systemMessage", Napi::Function::New(env, systemMessage));

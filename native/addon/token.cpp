@@ -101,7 +101,7 @@ Napi::Value createToken(const Napi::CallbackInfo& info) {
   return result;
 }
 
-const AddonPart part([](Napi::Env env, Napi::Object exports) {
+const AddonPart tokenPart([](Napi::Env env, Napi::Object exports) {
   exports["createToken"] = Napi::Function::New(env, createToken);
 });
 

@@ -15,7 +15,7 @@ namespace {
 
 Index<Interface, 1024> byIid;
 Interface* unidentifiedInterface = nullptr;
-Lock lock;
+Lock interfaceLock;
 
 uint32_t hashOf(const GUID& iid) {
   uint64_t halves[2];
@@ -46,7 +46,7 @@ const InterfacePlan* validated(const Answer& answer) {
 }
 
 void adopt(Interface& target, const InterfacePlan& header, uint32_t bytes, uint32_t epoch) {
-  const Locked locked(lock);
+  const Locked locked(interfaceLock);
   target.plan = &header;
   target.planBytes = bytes;
   forEachPlan(header, bytes, kMaxSlots, [&](uint32_t slot, const MethodPlan* plan) {
@@ -95,7 +95,7 @@ bool Interface::derivesFrom(const Interface& base) const {
 }
 
 Binding* Interface::addBinding(uint32_t slot) {
-  const Locked locked(lock);
+  const Locked locked(interfaceLock);
   const uint32_t first = slot - slot % kGroupSlots;
   Binding* group = groups[slot / kGroupSlots];
   if (group == nullptr) {
@@ -132,7 +132,7 @@ Interface* obtain(Thread& thread, const GUID& iid, const void* table) {
   const auto matches = [&](const Interface& other) { return other.iid == iid; };
   Interface* found = byIid.find(hash, matches);
   if (found == nullptr) {
-    const Locked locked(lock);
+    const Locked locked(interfaceLock);
     found = byIid.find(hash, matches);
     if (found == nullptr) {
       found = allocateArray<Interface>(1);

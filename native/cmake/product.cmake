@@ -6,13 +6,14 @@ set(ADDON_DEFINES NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS NODE_API_SWALLOW_UNTHROWABL
                   "NAPI_EXTERN=__declspec(dllimport)")
 set(SYSTEM_LIBRARIES kernel32 ntdll advapi32 user32 ole32 oleaut32 uuid shell32 shlwapi psapi
                      dbghelp version)
-find_program(CCACHE ccache)
 
 function(comtrace_product target file_name suffix)
   # A generator expression keeps Visual Studio from adding a folder for the configuration.
   set_target_properties(${target} PROPERTIES
     PREFIX "" OUTPUT_NAME ${file_name} SUFFIX ${suffix}
     RUNTIME_OUTPUT_DIRECTORY "$<1:${PREBUILDS}>" LIBRARY_OUTPUT_DIRECTORY "$<1:${PREBUILDS}>")
+  # As one translation unit: the system's headers are parsed once, and calls inline across files.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_include_directories(${target} PRIVATE "${ROOT}/native" "${ROOT}/include")
   target_compile_definitions(${target} PRIVATE ${PRODUCT_DEFINES})
   if(MSVC)
@@ -26,20 +27,7 @@ function(comtrace_product target file_name suffix)
     if(NOT COMTRACE_SYMBOLS)
       target_link_options(${target} PRIVATE -s)
     endif()
-    if(CCACHE)
-      set(launcher env CCACHE_BASEDIR=${ROOT} CCACHE_DEPEND=1 CCACHE_PCH_EXTSUM=1
-                   CCACHE_SLOPPINESS=pch_defines,time_macros ${CCACHE})
-      set_target_properties(${target} PROPERTIES CXX_COMPILER_LAUNCHER "${launcher}")
-    endif()
   endif()
-endfunction()
-
-# Parsing the system's headers is most of the time that a source takes.
-function(comtrace_precompile target)
-  target_precompile_headers(${target} PRIVATE ${ARGN})
-  # No two precompiled headers are the same bytes, so ccache goes by this description instead.
-  file(SHA256 "${ROOT}/node_modules/node-addon-api/package.json" addon_api)
-  file(CONFIGURE OUTPUT CMakeFiles/${target}.dir/cmake_pch.hxx.gch.sum CONTENT "${ARGN} ${addon_api}")
 endfunction()
 
 # Assembles one MASM file, and gives the object file's path in `result`.
@@ -65,10 +53,6 @@ endfunction()
 function(comtrace_add_agent)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${ROOT}/native/agent/*.cpp")
   file(GLOB assembly CONFIGURE_DEPENDS "${ROOT}/asm/*-${ARCH}.asm")
-  if(NOT sources)
-    add_custom_target(agent)
-    return()
-  endif()
   foreach(source IN LISTS assembly)
     comtrace_assemble(object "${source}")
     list(APPEND sources "${object}")
@@ -85,7 +69,6 @@ function(comtrace_add_agent)
 
   add_library(agent MODULE ${sources} "${CMAKE_CURRENT_BINARY_DIR}/agent.def")
   comtrace_product(agent comtrace-agent-${ARCH} .dll)
-  comtrace_precompile(agent <windows.h> <ole2.h> <algorithm> <atomic> <bit> <cstring> <optional>)
   target_link_libraries(agent PRIVATE kernel32 ntdll uuid)
   if(MSVC)
     target_compile_options(agent PRIVATE /GR- /EHs-c- /Zc:threadSafeInit-)
@@ -109,16 +92,11 @@ function(comtrace_add_addon)
   target_include_directories(addon SYSTEM PRIVATE ${CMAKE_JS_INC} "${ROOT}/build/generated")
   target_compile_definitions(addon PRIVATE ${ADDON_DEFINES})
   target_compile_options(addon PRIVATE $<$<BOOL:${MSVC}>:/EHsc>)
-  comtrace_precompile(addon <windows.h> <napi.h>)
   target_link_libraries(addon PRIVATE ${SYSTEM_LIBRARIES})
 endfunction()
 
 function(comtrace_add_helper)
   file(GLOB sources CONFIGURE_DEPENDS "${ROOT}/native/helper/*.cpp")
-  if(NOT sources)
-    add_custom_target(helper)
-    return()
-  endif()
   add_executable(helper ${sources})
   comtrace_product(helper comtrace-helper-${ARCH} .exe)
   target_compile_options(helper PRIVATE $<$<BOOL:${MSVC}>:/EHsc>)

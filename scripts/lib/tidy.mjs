@@ -1,7 +1,7 @@
 // Runs clang-tidy on each source with the flags that the build gives it.
 import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { join, resolve } from 'node:path';
+import { join, relative, resolve } from 'node:path';
 import { configure, MINGW } from './native.mjs';
 import { root, run } from './shell.mjs';
 
@@ -38,9 +38,19 @@ async function flagsIn(arch) {
   return flags;
 }
 
+/** Each part of the product is one translation unit, and the agent's differs by processor. */
+function unitsOf(file) {
+  const [, part] = /^native.(agent|addon|helper)/.exec(relative(root, file)) ?? [];
+  if (!part) return [file];
+  const unit = `native/CMakeFiles/${part}.dir/Unity/unity_0_cxx.cxx`;
+  return (part === 'agent' ? ['x64', 'x86'] : ['x64']).map((arch) =>
+    join(root, 'build', arch, unit),
+  );
+}
+
 export async function tidy(files) {
   const [x64, x86] = [await flagsIn('x64'), await flagsIn('x86')];
-  const waiting = files.map((file) => resolve(root, file));
+  const waiting = [...new Set(files.flatMap((file) => unitsOf(resolve(root, file))))];
   const failures = [];
   async function work() {
     for (let file = waiting.pop(); file !== undefined; file = waiting.pop()) {

@@ -6,6 +6,8 @@ import { BUILDS, corpusProgram, lineOf, markedLines, traceAll } from './corpus.j
 const guilty = markedLines('LEAK');
 /** Two copies are made in a row and one destructor runs, and nothing shows whose it is. */
 const AMBIGUOUS = ['smart-detach'];
+/** At -O2 a tail call hides one's Release, and GCC gives the other's thunk a single line number. */
+const UNOPTIMISED_ONLY = ['recursion', 'member'];
 const ON_X86 = ['extra-addref', 'smart-on-heap', 'across-functions', 'never-unadvised'];
 
 describeEachArch('the corpus of leaks', (arch) => {
@@ -15,7 +17,8 @@ describeEachArch('the corpus of leaks', (arch) => {
 
   beforeAll(async () => {
     const runs = names.flatMap((name, index) => {
-      const program = corpusProgram(BUILDS[index % BUILDS.length], arch);
+      const build = BUILDS[UNOPTIMISED_ONLY.includes(name) ? 0 : index % BUILDS.length];
+      const program = corpusProgram(build, arch);
       return ['leak', 'clean'].map((twin) => ({ program, args: [name, twin] }));
     });
     for (const [index, file] of (await traceAll(runs)).entries()) {

@@ -1,18 +1,30 @@
+import { spawn } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { findWine } from '../../src/cli/wine/installation.js';
+import { findWine, type Wine } from '../../src/cli/wine/installation.js';
 import { prepareWindowsNode } from '../../src/cli/wine/run.js';
 import { packagePath } from '../../src/package-root.js';
 import { onWindows } from './processes.js';
+
+/**
+ * The first program that needs a window starts Wine's desktop, which keeps that program's pipes open
+ * for as long as any other program runs. So the first is this one, which has none.
+ */
+function keepDesktop({ loader, env }: Wine) {
+  const keeper = spawn(loader, ['notepad'], { env, stdio: 'ignore' });
+  return () => keeper.kill();
+}
 
 export default async function setUp() {
   if (!process.env.COMTRACE_TEST_BUILT) {
     await (await import('../../scripts/lib/bundle.mjs')).bundleCode();
   }
   let runsX86 = onWindows;
+  let releaseDesktop = () => {};
   if (!onWindows) {
     const wine = findWine();
     await prepareWindowsNode(wine);
+    releaseDesktop = keepDesktop(wine);
     // Wine fills this folder only if it could start a 32-bit process when it made the prefix.
     runsX86 = existsSync(join(wine.prefix, 'drive_c/windows/syswow64/ntdll.dll'));
   }
@@ -25,8 +37,12 @@ export default async function setUp() {
   const scratch = mkdtempSync(packagePath('.cache', 'scratch-'));
   process.env.COMTRACE_TEST_SCRATCH = scratch;
   return () => {
+    releaseDesktop();
     rmSync(scratch, { recursive: true, force: true });
-    if (!runsX86)
-      console.warn('SKIPPED: every [x86] test. This machine cannot run 32-bit programs.');
+    if (process.env.COMTRACE_TEST_X86 === 'yes') return;
+    const reason = runsX86
+      ? 'COMTRACE_TEST_X86 says so'
+      : 'this machine cannot run 32-bit programs';
+    console.warn(`SKIPPED: every [x86] test, because ${reason}.`);
   };
 }

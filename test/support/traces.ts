@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { comtrace, type Options, scratch } from './processes.js';
+import { comtrace, type Options, scratch, slowness } from './processes.js';
+import { traceInResident } from './resident-tracer.js';
 
 export function jsonLines(text: string) {
   return text
@@ -22,6 +23,8 @@ export async function trace(
   { flags = [], ...options }: Options & { flags?: string[] } = {},
 ) {
   const file = join(scratch(), 'run.comtrace');
+  const quick = slowness > 1 && (await traceInResident(file, program, args, { flags, ...options }));
+  if (quick) return quick;
   const result = await comtrace(['run', ...flags, '-o', file, '--', program, ...args], options);
   const events = await eventsOf(file).catch((cause) => {
     throw new Error(`run ended with ${result.status}: ${result.stderr}\n${cause.message}`);

@@ -9,10 +9,10 @@ constinit std::atomic<StepTable*> stepTable{nullptr};
 
 namespace {
 
-constexpr uint32_t kFirstCapacity = 1024;
+constexpr uint32_t kFirstSteps = 1024;
 constexpr uint32_t kMaxCapacity = 1U << 20;
 
-constinit Lock lock;
+constinit Lock stepLock;
 
 void put(StepTable& table, uintptr_t address, uint64_t step) {
   StepTable::Entry& entry = table.entryFor(address);
@@ -22,7 +22,7 @@ void put(StepTable& table, uintptr_t address, uint64_t step) {
 }
 
 StepTable* grow(const StepTable* old) {
-  const uint32_t capacity = old == nullptr ? kFirstCapacity : (old->mask + 1) * 2;
+  const uint32_t capacity = old == nullptr ? kFirstSteps : (old->mask + 1) * 2;
   if (capacity > kMaxCapacity) return nullptr;
   auto* table =
       static_cast<StepTable*>(allocate(sizeof(StepTable) + capacity * sizeof(StepTable::Entry)));
@@ -42,14 +42,14 @@ StepTable* grow(const StepTable* old) {
 
 void cacheStep(uintptr_t address, uint64_t step) {
   if (address == 0) return;
-  const Locked locked(lock);
+  const Locked locked(stepLock);
   StepTable* table = stepTable.load(std::memory_order_relaxed);
   if (table == nullptr || table->used > table->mask / 2) table = grow(table);
   if (table != nullptr) put(*table, address, step);
 }
 
 void forgetSteps(uintptr_t base, size_t size) {
-  const Locked locked(lock);
+  const Locked locked(stepLock);
   const StepTable* table = stepTable.load(std::memory_order_relaxed);
   for (uint32_t index = 0; table != nullptr && index <= table->mask; ++index) {
     StepTable::Entry& entry = table->entries[index];

@@ -49,7 +49,8 @@ export class Blamer {
 
   #guilt(reference: Reference): number {
     const { left, verdict, holder, site } = reference;
-    if (left === 0) return site.kind === 'addref' ? -1 : -2;
+    if (left === 0 && site.kind !== 'addref') return -2;
+    if (left === 0) return this.matcher.balancedElsewhere(site) ? -3 : -1;
     return (
       (verdict === 'accused' ? 16 : 0) +
       (site.initial ? 0 : 8) +
