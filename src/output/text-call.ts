@@ -2,7 +2,7 @@
 import picocolors from 'picocolors';
 import type { CallFields, EnterEvent, ErrorDetails, LeaveEvent, Value } from '../trace/events.js';
 import { isFailure } from '../trace/outcome.js';
-import { escapeText } from './text-escape.js';
+import { escapeText } from '../trace/text-escape.js';
 import { formatDuration, formatHresult, formatValue } from './text-values.js';
 
 export type Colors = ReturnType<typeof picocolors.createColors>;

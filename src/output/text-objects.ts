@@ -1,5 +1,5 @@
 import type { CreateEvent, DestroyEvent, IdentifyEvent, MergeEvent } from '../trace/events.js';
-import { escapeText } from './text-escape.js';
+import { escapeText } from '../trace/text-escape.js';
 
 const VAGUE_INTERFACES = new Set(['IUnknown', 'IDispatch', 'IDispatchEx']);
 const INFERRED_ENDS = {

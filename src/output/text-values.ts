@@ -1,6 +1,6 @@
 /** Numbers, results and places as people read them. */
 import type { HresultValue, LostEvent, StackFrame } from '../trace/events.js';
-import { escapeText } from './text-escape.js';
+import { escapeText } from '../trace/text-escape.js';
 
 export { formatValue } from '../trace/values/format.js';
 

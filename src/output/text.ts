@@ -9,8 +9,8 @@ import type {
   TraceEvent,
 } from '../trace/events.js';
 import { callFailed } from '../trace/outcome.js';
+import { escapeText } from '../trace/text-escape.js';
 import { type Colors, callArguments, callDetails, callName, callOutcome } from './text-call.js';
-import { escapeText } from './text-escape.js';
 import { describeCreation, ObjectNames } from './text-objects.js';
 import { formatFrame, formatHresult, formatLoss } from './text-values.js';
 

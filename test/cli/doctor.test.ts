@@ -11,7 +11,7 @@ test('doctor traces a real program, and tells whether 32-bit ones work', async (
     detail: expect.stringMatching(/traced \d+ calls/),
   });
   expect(findings['trace-x86'].status).toBe(
-    process.env.COMTRACE_TEST_X86 === 'yes' ? 'ok' : 'limited',
+    process.env.COMTRACE_TEST_RUNS_X86 === 'true' ? 'ok' : 'limited',
   );
   expect(status).toBe(0);
 });

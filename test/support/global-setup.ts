@@ -31,6 +31,7 @@ export default async function setUp() {
   if (!runsX86 && process.env.COMTRACE_TEST_X86 === 'yes') {
     throw new Error('the x86 tests are required, but this Wine prefix has no 32-bit half');
   }
+  process.env.COMTRACE_TEST_RUNS_X86 = `${runsX86}`;
   process.env.COMTRACE_TEST_X86 ??= runsX86 ? 'yes' : 'no';
 
   mkdirSync(packagePath('.cache'), { recursive: true });

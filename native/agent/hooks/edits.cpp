@@ -8,6 +8,7 @@
 #include "agent/hooks/result.h"
 #include "agent/hooks/system.h"
 #include "agent/memory.h"
+#include "agent/values/access.h"
 
 namespace comtrace::hooks {
 
@@ -97,37 +98,10 @@ HRESULT replaceLateArgument(Call& call, CallState& state, Reader& reader) {
   return S_OK;
 }
 
-size_t plainSize(VARTYPE type) {
-  switch (type) {
-    case VT_I1:
-    case VT_UI1:
-      return 1;
-    case VT_I2:
-    case VT_UI2:
-    case VT_BOOL:
-      return 2;
-    case VT_I4:
-    case VT_UI4:
-    case VT_INT:
-    case VT_UINT:
-    case VT_R4:
-    case VT_ERROR:
-      return 4;
-    case VT_I8:
-    case VT_UI8:
-    case VT_R8:
-    case VT_CY:
-    case VT_DATE:
-      return 8;
-    default:
-      return 0;
-  }
-}
-
 // A reference of one type cannot take another, so the value is converted.
 HRESULT storeConverted(const VARIANT& reference, VARIANT& value) {
   const auto type = static_cast<VARTYPE>(reference.vt & ~VT_BYREF);
-  const size_t size = type == VT_BSTR ? sizeof(BSTR) : plainSize(type);
+  const size_t size = type == VT_BSTR ? sizeof(BSTR) : values::numberBytes(type);
   const auto convert = automation<decltype(VariantChangeType)>("VariantChangeType");
   if (size == 0 || convert == nullptr) return DISP_E_TYPEMISMATCH;
   VARIANT converted{};

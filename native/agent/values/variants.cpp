@@ -6,6 +6,7 @@
 
 #include <cstddef>
 
+#include "agent/values/access.h"
 #include "agent/values/system.h"
 #include "agent/values/walker.h"
 
@@ -20,26 +21,8 @@ constexpr uint64_t kAbsurdCount = uint64_t{1} << 32;
 // The bytes of one element of an array or a vector; 0 for a type that none can hold.
 size_t elementBytes(VARTYPE type) {
   switch (type) {
-    case VT_I1:
-    case VT_UI1:
-      return 1;
-    case VT_I2:
-    case VT_UI2:
-    case VT_BOOL:
-      return 2;
-    case VT_I4:
-    case VT_UI4:
-    case VT_INT:
-    case VT_UINT:
-    case VT_R4:
-    case VT_ERROR:
     case VT_HRESULT:
       return 4;
-    case VT_I8:
-    case VT_UI8:
-    case VT_R8:
-    case VT_CY:
-    case VT_DATE:
     case VT_FILETIME:
       return 8;
     case VT_DECIMAL:
@@ -60,7 +43,7 @@ size_t elementBytes(VARTYPE type) {
     case VT_BSTR_BLOB:
       return sizeof(BSTRBLOB);
     default:
-      return 0;
+      return numberBytes(type);
   }
 }
 

@@ -6,9 +6,9 @@ import type {
   TraceEvent,
 } from '../../trace/events.js';
 import { callFailed } from '../../trace/outcome.js';
+import { escapeText } from '../../trace/text-escape.js';
 import { formatValue } from '../../trace/values/format.js';
 import { CallNames } from '../call-summary.js';
-import { escapeText } from '../text-escape.js';
 import { formatHresult } from '../text-values.js';
 import { type Columns, cell, Grouping, GrowingTable, NONE } from './columns.js';
 import { CALLS, CallFlag, type Limits, type Method, type Thread } from './data.js';

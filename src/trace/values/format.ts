@@ -1,15 +1,10 @@
 import type { Value } from '../events.js';
+import { escapeText } from '../text-escape.js';
 import { type BufferValue, type CutValue, isSpecialValue, type SpecialValue } from './shapes.js';
 
-// Controls, line breaks and the marks that reorder text could all forge a line of a trace.
-const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 const SHOWN_HEX_DIGITS = 64;
 
-function escaped(text: string): string {
-  return text.replace(UNSAFE, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
-}
-
-const quoted = (text: string) => escaped(JSON.stringify(text));
+const quoted = (text: string) => escapeText(JSON.stringify(text));
 
 function formatBuffer({ length, text, encoding, hex = '', cut }: BufferValue): string {
   const size = length === 1 ? '1 byte' : `${length} bytes`;
@@ -40,7 +35,7 @@ function formatSpecial(value: SpecialValue): string {
       return `${value.of}(${ranges.join(', ')}) ${formatValue(value.items)}`;
     }
     case 'hresult':
-      return escaped(value.name ?? value.value);
+      return escapeText(value.name ?? value.value);
     case 'variant':
       return `<variant of type 0x${value.vt.toString(16)}>`;
     case 'empty':
@@ -58,7 +53,7 @@ export function formatValue(value: Value): string {
   if (Array.isArray(value)) return `[${value.map(formatValue).join(', ')}]`;
   if (isSpecialValue(value)) return formatSpecial(value);
   const fields = Object.entries(value).map(
-    ([name, each]) => `${escaped(name)}: ${formatValue(each)}`,
+    ([name, each]) => `${escapeText(name)}: ${formatValue(each)}`,
   );
   return `{${fields.join(', ')}}`;
 }
