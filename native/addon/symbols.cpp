@@ -33,7 +33,6 @@ struct Dbghelp {
   decltype(&SymGetModuleInfoW64) moduleInfo;
   decltype(&SymFromAddrW) fromAddress;
   decltype(&SymGetLineFromAddrW64) lineFromAddress;
-  decltype(&SymGetLineNextW64) nextLine;
   decltype(&SymFunctionTableAccess64) functionEntry;
   DWORD(WINAPI* inlineDepth)(HANDLE, DWORD64);
   BOOL(WINAPI* queryInline)(HANDLE, DWORD64, DWORD, DWORD64, DWORD64, DWORD*, DWORD*);
@@ -64,7 +63,6 @@ Dbghelp loadDbghelp() {
                bind(module, "SymGetModuleInfoW64", api.moduleInfo) &&
                bind(module, "SymFromAddrW", api.fromAddress) &&
                bind(module, "SymGetLineFromAddrW64", api.lineFromAddress) &&
-               bind(module, "SymGetLineNextW64", api.nextLine) &&
                bind(module, "SymFunctionTableAccess64", api.functionEntry) &&
                bind(module, "SymAddrIncludeInlineTrace", api.inlineDepth) &&
                bind(module, "SymQueryInlineTrace", api.queryInline) &&
@@ -194,20 +192,10 @@ class Symbols : public Napi::ObjectWrap<Symbols> {
     line.SizeOfStruct = sizeof(line);
     DWORD column = 0;
     const bool hasLine = dbghelp().lineFromAddress(key(), address, &column, &line) != FALSE;
-    if (hasLine) passEmptyLines(line);
     if (hasLine || covers(symbol.info, address)) {
       frames.Set(0U, frameOf(info.Env(), symbol.info.Name, hasLine ? &line : nullptr));
     }
     return frames;
-  }
-
-  // A function with no prologue has its opening line and its first statement at one address.
-  void passEmptyLines(IMAGEHLP_LINEW64& line) {
-    const DWORD64 address = line.Address;
-    for (IMAGEHLP_LINEW64 next = line;
-         dbghelp().nextLine(key(), &next) != FALSE && next.Address == address;) {
-      line.LineNumber = next.LineNumber;
-    }
   }
 
   // The nearest export is often another function's, and a wrong name is worse than none.
