@@ -48,7 +48,7 @@ const TASKS = {
 
   async bench(args) {
     await setUp('product', 'wine', 'fixtures', 'bench');
-    await build('--x64', 'product', 'bench');
+    await build('--x64', 'product', 'bench/calls', 'bench/hooks');
     await withTypeScript('bench/run.mjs', args);
   },
 

@@ -119,7 +119,7 @@ async function reading(rounds: number): Promise<Row[]> {
 
 async function script(rounds: number): Promise<Row[]> {
   const cscript = systemProgram('cscript.exe');
-  const job = ['//nologo', windowsPath(packagePath('bench', 'calls', 'busy.js')), 150_000];
+  const job = ['//nologo', windowsPath(packagePath('bench', 'calls', 'busy.js')), 40_000];
   const ms = await interleaved(rounds, {
     bare: () => untraced(job, cscript),
     traced: () => traced(job, [], cscript),

@@ -68,6 +68,7 @@ struct Call {
   // EnterFlag and LeaveFlag bits. Hooks set Changed and Skipped.
   uint32_t enterFlags;
   uint32_t leaveFlags;
+  uint32_t stack;
   // Counts the calls on a stack.
   uint32_t sequence;
   uint32_t epoch;
@@ -82,7 +83,6 @@ struct Call {
   uintptr_t returnAddress;
   uint32_t deferredAt;
   uint32_t deferredBytes;
-  uint32_t stack;
   uint32_t depth;
   // Tells `pointer` from a later user of the same node.
   uint32_t pointerSerial;

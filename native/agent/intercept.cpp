@@ -9,6 +9,7 @@
 #include "agent/frame.h"
 #include "agent/functions.h"
 #include "agent/plain_calls.h"
+#include "agent/quick_calls.h"
 #include "agent/records.h"
 #include "agent/session.h"
 #include "agent/sightings.h"
@@ -31,18 +32,21 @@ COMTRACE_OUT_OF_LINE uint32_t bytesOnForeignStack(const uint8_t* arguments, uint
   return bytes;
 }
 
-// Always a multiple of 16, and never past the end of the stack.
-COMTRACE_INLINE uint32_t bytesToCopy(const Call& call, const Teb& teb) {
-  uint32_t bytes = call.depth < kDeepCalls ? kBlindBytes : kDeepBlindBytes;
-  if (!has(*call.plan, MethodFlag::UnknownArguments)) {
-    const uint32_t known = (call.plan->argumentBytes + 15U) & ~15U;
-    bytes = std::max(known, kRegisterBytes + kLeastCopiedBytes) - kRegisterBytes;
-  }
-  const uint8_t* arguments = reinterpret_cast<const uint8_t*>(call.words) + kRegisterBytes;
-  if (!teb.onStack(arguments)) [[unlikely]]
-    return bytesOnForeignStack(arguments, bytes);
+COMTRACE_INLINE uint32_t bytesOnOwnStack(const uint8_t* arguments, uint32_t bytes, const Teb& teb) {
   const uintptr_t left = teb.stackBase - reinterpret_cast<uintptr_t>(arguments);
   return static_cast<uint32_t>(std::min<uintptr_t>(bytes, left & ~uintptr_t{15}));
+}
+
+// Of stack arguments, for the thunk to copy. Always a multiple of 16.
+COMTRACE_INLINE uint32_t bytesWanted(const MethodPlan& plan, uint32_t depth) {
+  if (has(plan, MethodFlag::UnknownArguments)) [[unlikely]]
+    return depth < kDeepCalls ? kBlindBytes : kDeepBlindBytes;
+  const uint32_t known = (plan.argumentBytes + 15U) & ~15U;
+  return std::max(known, kRegisterBytes + kLeastCopiedBytes) - kRegisterBytes;
+}
+
+COMTRACE_INLINE const uint8_t* stackArguments(const uintptr_t* words) {
+  return reinterpret_cast<const uint8_t*>(words) + kRegisterBytes;
 }
 
 COMTRACE_INLINE void pop(Call& call) {
@@ -64,32 +68,39 @@ COMTRACE_OUT_OF_LINE void abandonTop(CallStack& stack, Thread* thread) {
   pop(call);
 }
 
-COMTRACE_INLINE Binding* bindMethod(Call& call, Stub& stub, uint32_t number) {
-  void* self = reinterpret_cast<void*>(call.words[0]);
+// The pointer that was called, if it is known and nothing about it has changed.
+COMTRACE_INLINE Pointer* unchangedPointer(void* self, const Stub& stub, uint32_t number) {
   Pointer* pointer = objects::find(self);
-  call.self = self;
-  if (pointer == nullptr || pointer->object->endingOn.load(std::memory_order_relaxed) != nullptr ||
-      stub.selfAt != SelfAt::FirstWord || *static_cast<void***>(self) != pointer->slots ||
-      stub.slot >= pointer->table->count || pointer->slots[stub.slot] != stubs::addressOf(number))
-      [[unlikely]] {
-    pointer = follow::called(call, stub);
-    if (pointer == nullptr) return nullptr;
-  }
-  call.pointer = pointer;
-  call.pointerSerial = pointer->serial;
-  call.objectId = pointer->objectId;
+  const bool unchanged = pointer != nullptr &&
+                         pointer->object->endingOn.load(std::memory_order_relaxed) == nullptr &&
+                         stub.selfAt == SelfAt::FirstWord && stub.slot < pointer->table->count &&
+                         *static_cast<void***>(self) == pointer->slots &&
+                         pointer->slots[stub.slot] == stubs::addressOf(number);
+  return unchanged ? pointer : nullptr;
+}
+
+COMTRACE_INLINE void setPointer(Call& call, Pointer& pointer) {
+  call.pointer = &pointer;
+  call.pointerSerial = pointer.serial;
+  call.objectId = pointer.objectId;
+}
+
+Binding* bindMethod(Call& call, Stub& stub, uint32_t number) {
+  call.self = reinterpret_cast<void*>(call.words[0]);
+  Pointer* pointer = unchangedPointer(call.self, stub, number);
+  if (pointer == nullptr) pointer = follow::called(call, stub);
+  if (pointer == nullptr) return nullptr;
+  setPointer(call, *pointer);
   Interface* owner = pointer->shape.ownerOf(stub.slot);
   // Another object of the class has shown that the table is longer.
-  if (owner == nullptr) [[unlikely]]
-    owner = pointer->table->shape.ownerOf(stub.slot);
-  if (owner == nullptr) [[unlikely]]
-    owner = interfaces::unidentified();
+  if (owner == nullptr) owner = pointer->table->shape.ownerOf(stub.slot);
+  if (owner == nullptr) owner = interfaces::unidentified();
   Binding* binding = owner->binding(stub.slot);
   if (binding != nullptr) call.plan = binding->plan.load(std::memory_order_acquire);
   return binding;
 }
 
-COMTRACE_OUT_OF_LINE Binding* bindFunction(Call& call, const Stub& stub) {
+Binding* bindFunction(Call& call, const Stub& stub) {
   Binding* binding = stub.binding;
   call.self = nullptr;
   call.objectId = 0;
@@ -97,77 +108,110 @@ COMTRACE_OUT_OF_LINE Binding* bindFunction(Call& call, const Stub& stub) {
   return call.plan == nullptr ? nullptr : binding;
 }
 
-COMTRACE_INLINE bool enter(Thread& thread, Registers& registers, uintptr_t* words, uint32_t number,
-                           const Teb& teb) {
-  CallStack& stack = *thread.callStack;
-  while (stack.top != nullptr && wasLeft(*stack.top, words, teb)) [[unlikely]]
-    abandonTop(stack, &thread);
-  Call* frame = stack.spare();
-  if (frame == nullptr) [[unlikely]] {
-    shared->lostCalls++;
-    return false;
-  }
-  Call& call = *frame;
+COMTRACE_INLINE void prepare(Call& call, Thread& thread, Registers& registers, uintptr_t* words) {
   call.words = words;
   call.registers = &registers;
   call.thread = &thread;
-  call.pointer = nullptr;
   call.member = 0;
   call.enterFlags = 0;
   call.leaveFlags = 0;
-  call.sequence = ++stack.sequence;
+  call.stack = 0;
+  call.sequence = ++thread.callStack->sequence;
   call.epoch = thread.epoch;
   call.disposition = Disposition::Silent;
   call.ending = false;
   call.valueState[0] = 0;
   call.hookState[0] = 0;
   call.returnAddress = words[-1];
-  call.stack = 0;
+}
 
-  Stub& stub = stubs::all[number];
-  call.binding =
-      stub.slot == kFunctionSlot ? bindFunction(call, stub) : bindMethod(call, stub, number);
-  if (call.binding == nullptr) [[unlikely]]
-    return false;
-  const MethodPlan& plan = *call.plan;
-  if (!plans::intercepts(plan)) return false;
+COMTRACE_INLINE void push(Call& call, CallStack& stack, Registers& registers, uint32_t stackBytes) {
   stack.top = &call;
   registers.call = &call;
   registers.cookie = call.sequence;
-  registers.stackBytes = bytesToCopy(call, teb);
+  registers.stackBytes = stackBytes;
   if constexpr (!kIs64Bit)
-    registers.floatResult = plan.result == ResultKind::Float ? kFloatInStack : 0;
+    registers.floatResult = call.plan->result == ResultKind::Float ? kFloatInStack : 0;
+}
 
-  if (plain_calls::enter(call, thread.stream)) [[likely]]
-    return true;
+void record(Call& call) {
+  if (plain_calls::enter(call, call.thread->stream)) return;
   capture::enter(call);
-  if (hasAny(call.leaveFlags, LeaveFlag::Skipped)) {
-    registers.target = nullptr;
-    // A variadic method's caller pops for itself.
-    registers.stackBytes = has(plan, MethodFlag::UnknownArguments) ? 0 : plan.argumentBytes;
-  }
+  if (!hasAny(call.leaveFlags, LeaveFlag::Skipped)) return;
+  const MethodPlan& plan = *call.plan;
+  call.registers->target = nullptr;
+  // A variadic method's caller pops for itself.
+  call.registers->stackBytes = has(plan, MethodFlag::UnknownArguments) ? 0 : plan.argumentBytes;
+}
+
+// Runs a step that may call the system, for a thread that is ready.
+template <void (&kStep)(Call&)>
+COMTRACE_OUT_OF_LINE bool whileBusy(Call& call) {
+  const KeptLastError kept;
+  Thread& thread = *call.thread;
+  thread.busy = true;
+  kStep(call);
+  thread.busy = false;
   return true;
 }
 
-COMTRACE_INLINE void leave(Thread& thread, Call& call, uint64_t ticks) {
+bool enter(Thread& thread, Registers& registers, uintptr_t* words, uint32_t number,
+           const Teb& teb) {
+  CallStack& stack = *thread.callStack;
+  while (stack.top != nullptr && wasLeft(*stack.top, words, teb)) abandonTop(stack, &thread);
+  Call* frame = stack.spare();
+  if (frame == nullptr) {
+    shared->lostCalls++;
+    return false;
+  }
+  Call& call = *frame;
+  prepare(call, thread, registers, words);
+  call.pointer = nullptr;
+  Stub& stub = stubs::all[number];
+  call.binding =
+      stub.slot == kFunctionSlot ? bindFunction(call, stub) : bindMethod(call, stub, number);
+  if (call.binding == nullptr || !plans::intercepts(*call.plan)) return false;
+  const uint8_t* arguments = stackArguments(words);
+  const uint32_t wanted = bytesWanted(*call.plan, call.depth);
+  push(call, stack, registers,
+       teb.onStack(arguments) ? bytesOnOwnStack(arguments, wanted, teb)
+                              : bytesOnForeignStack(arguments, wanted));
+  record(call);
+  return true;
+}
+
+// For any call at all: a thread's first, a function's, one on an object that is new or has changed.
+COMTRACE_OUT_OF_LINE bool enterUnfamiliar(Registers* registers, uintptr_t* words, uint32_t number) {
+  registers->call = nullptr;
+  Teb& teb = Teb::current();
+  const KeptLastError kept(teb);
+  Thread* thread = session::enterAgent(teb, session::Purpose::Call);
+  if (thread == nullptr) return false;
+  const bool traced = enter(*thread, *registers, words, number, teb);
+  threads::leaveAgent(*thread);
+  return traced;
+}
+
+// Whether the method may have changed its object's table, or what is in that.
+COMTRACE_INLINE bool needsRecheck(const Call& call) {
+  const Pointer* pointer = call.pointer;
+  // After a Release the object may be gone, at any moment.
+  if (call.plan->role == Role::Release || objects::of(call) == nullptr) return false;
+  void* slots = nullptr;
+  return comtrace_peek(call.self, &slots) &&
+         (slots != pointer->slots || pointer->table->rewritable.load(std::memory_order_relaxed));
+}
+
+void leave(Thread& thread, Call& call, uint64_t ticks) {
   call.thread = &thread;
-  if (!plain_calls::leave(call, thread.stream, ticks)) [[unlikely]] {
+  if (!plain_calls::leave(call, thread.stream, ticks)) {
     capture::leave(call, ticks);
     if (!kIs64Bit && call.plan->result == ResultKind::Float &&
         hasAny(call.leaveFlags, LeaveFlag::Changed, LeaveFlag::Skipped)) {
       call.registers->floatResult = kFloatReplaced;
     }
   }
-  const Pointer* pointer = call.pointer;
-  // After a Release the object may be gone, at any moment.
-  if (pointer == nullptr || call.plan->role == Role::Release || objects::of(call) == nullptr)
-    return;
-  void* slots = nullptr;
-  if (comtrace_peek(call.self, &slots) &&
-      (slots != pointer->slots || pointer->table->rewritable.load(std::memory_order_relaxed)))
-      [[unlikely]] {
-    sightings::recheck(call);
-  }
+  if (needsRecheck(call)) sightings::recheck(call);
 }
 
 // The frame's call, unless that was taken for unwound and its frame from the pool used again.
@@ -185,6 +229,20 @@ COMTRACE_INLINE void uncover(Call& call, Thread* thread) {
     threads::switchTo(*thread, stack);
   while (stack.top != &call) [[unlikely]]
     abandonTop(stack, thread);
+}
+
+COMTRACE_OUT_OF_LINE void leaveInFull(Call& call, uint64_t ticks) {
+  Teb& teb = Teb::current();
+  const KeptLastError kept(teb);
+  Thread* thread = session::enterAgent(teb);
+  uncover(call, thread);
+  if (thread != nullptr && thread->epoch == call.epoch) [[likely]] {
+    leave(*thread, call, ticks);
+  } else {
+    capture::abandon(call, nullptr);
+  }
+  pop(call);
+  if (thread != nullptr) threads::leaveAgent(*thread);
 }
 
 }  // namespace
@@ -211,15 +269,39 @@ void onThreadExit() {
 using namespace comtrace;
 
 bool comtrace_enter(Registers* registers, uintptr_t* words, uint32_t stubNumber) {
-  registers->target = stubs::all[stubNumber].function;
-  registers->call = nullptr;
-  Teb& teb = Teb::current();
-  const KeptLastError kept(teb);
-  Thread* thread = session::enterAgent(teb, session::Purpose::Call);
-  if (thread == nullptr) return false;
-  const bool traced = enter(*thread, *registers, words, stubNumber, teb);
-  threads::leaveAgent(*thread);
-  return traced;
+  const Stub& stub = stubs::all[stubNumber];
+  registers->target = stub.function;
+  const Teb& teb = Teb::current();
+  Thread* thread = threads::current(teb);
+  const uint8_t* arguments = stackArguments(words);
+  if (!session::isReady(thread, teb) || !teb.onStack(arguments)) [[unlikely]]
+    return enterUnfamiliar(registers, words, stubNumber);
+
+  void* self = reinterpret_cast<void*>(words[0]);
+  Pointer* pointer = unchangedPointer(self, stub, stubNumber);
+  const Interface* owner = pointer == nullptr ? nullptr : pointer->shape.ownerOf(stub.slot);
+  Binding* binding = owner == nullptr ? nullptr : owner->existingBinding(stub.slot);
+  CallStack& stack = *thread->callStack;
+  const Call* top = stack.top;
+  Call* frame = top == nullptr ? stack.first : top->inner;
+  if (binding == nullptr || frame == nullptr || (top != nullptr && wasLeft(*top, words, teb)))
+      [[unlikely]] {
+    return enterUnfamiliar(registers, words, stubNumber);
+  }
+  const MethodPlan& plan = *binding->plan.load(std::memory_order_acquire);
+  if (!plans::intercepts(plan)) [[unlikely]]
+    return false;
+
+  Call& call = *frame;
+  prepare(call, *thread, *registers, words);
+  setPointer(call, *pointer);
+  call.self = self;
+  call.binding = binding;
+  call.plan = &plan;
+  push(call, stack, *registers, bytesOnOwnStack(arguments, bytesWanted(plan, call.depth), teb));
+  if (!quick_calls::enter(call, plan, *pointer, thread->stream)) [[unlikely]]
+    return whileBusy<record>(call);
+  return plan.role != Role::Release || whileBusy<lifetimes::beforeRelease>(call);
 }
 
 void comtrace_leave(Registers* registers) {
@@ -227,17 +309,22 @@ void comtrace_leave(Registers* registers) {
   Call* call = openCall(*registers);
   if (call == nullptr) [[unlikely]]
     return;
-  Teb& teb = Teb::current();
-  const KeptLastError kept(teb);
-  Thread* thread = session::enterAgent(teb);
-  uncover(*call, thread);
-  if (thread != nullptr && thread->epoch == call->epoch) [[likely]] {
-    leave(*thread, *call, ticks);
-  } else {
-    capture::abandon(*call, nullptr);
+  const Teb& teb = Teb::current();
+  Thread* thread = call->thread;
+  if (thread != threads::current(teb) || !session::isReady(thread, teb) || thread->exiting ||
+      thread->epoch != call->epoch || thread->callStack->top != call ||
+      !quick_calls::hasOnlyResult(*call, thread->stream)) [[unlikely]] {
+    return leaveInFull(*call, ticks);
   }
+  const auto result = static_cast<uint32_t>(registers->result[0]);
+  const bool plain =
+      call->plan->role == Role::Ordinary ? result == 0 : lifetimes::countQuickly(*call, result);
+  if (!plain) [[unlikely]]
+    return leaveInFull(*call, ticks);
+  quick_calls::leave(*call, thread->stream, result, ticks);
+  if (needsRecheck(*call)) [[unlikely]]
+    whileBusy<sightings::recheck>(*call);
   pop(*call);
-  if (thread != nullptr) threads::leaveAgent(*thread);
 }
 
 void comtrace_unwind(Registers* registers, const void* catcher) {

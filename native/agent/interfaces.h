@@ -38,10 +38,15 @@ struct Interface {
   [[nodiscard]] bool unnamed() const { return open && count <= kUnknownSlots; }
   [[nodiscard]] bool derivesFrom(const Interface& base) const;
 
+  // Null if it has not been made yet.
+  [[nodiscard]] Binding* existingBinding(uint32_t slot) const {
+    Binding* group = groups[slot / kGroupSlots].load(std::memory_order_acquire);
+    return group != nullptr ? &group[slot % kGroupSlots] : nullptr;
+  }
   // Null when memory is out.
   Binding* binding(uint32_t slot) {
-    Binding* group = groups[slot / kGroupSlots].load(std::memory_order_acquire);
-    return group != nullptr ? &group[slot % kGroupSlots] : addBinding(slot);
+    Binding* existing = existingBinding(slot);
+    return existing != nullptr ? existing : addBinding(slot);
   }
   Binding* addBinding(uint32_t slot);
 };
@@ -57,7 +62,9 @@ struct Shape {
 
   [[nodiscard]] Interface* ownerOf(uint32_t slot) const {
     if (named == nullptr) return unnamed;
-    if (slot < named->count && (unnamed == nullptr || named->count > kUnknownSlots)) return named;
+    if (unnamed == nullptr && slot < named->count) [[likely]]
+      return named;
+    if (slot < named->count && named->count > kUnknownSlots) return named;
     return unnamed == nullptr && named->open ? named : unnamed;
   }
 };

@@ -77,6 +77,13 @@ bool insideReleaseOf(const Call& call, const Object& object) {
   return outer != nullptr && outer->plan->role == Role::Release && objects::of(*outer) == &object;
 }
 
+void afterLesserRelease(Call& call, uint32_t count) {
+  Object* object = objects::of(call);
+  if (object == nullptr || hasAny(object->flags, CreateFlag::Static)) return;
+  noteCount(call, *object, count);
+  abandonRelease(call);
+}
+
 }  // namespace
 
 void onHandedOut(const Call& call, Object& object) {
@@ -99,6 +106,19 @@ void afterAddRef(const Call& call, uint32_t count) {
   noteCount(call, *object, count);
 }
 
+bool countQuickly(Call& call, uint32_t count) {
+  if (count == 0 || call.plan->result != ResultKind::Count || call.pointer == nullptr ||
+      call.pointer->table->countFinder.learning()) {
+    return false;
+  }
+  if (call.plan->role == Role::AddRef) {
+    afterAddRef(call, count);
+  } else {
+    afterLesserRelease(call, count);
+  }
+  return true;
+}
+
 void beforeRelease(Call& call) {
   Object* object = objects::of(call);
   if (object == nullptr || hasAny(object->flags, CreateFlag::Static)) return;
@@ -119,13 +139,9 @@ void abandonRelease(Call& call) {
 }
 
 void afterRelease(Call& call, uint32_t count) {
+  if (count != 0) return afterLesserRelease(call, count);
   Object* object = objects::of(call);
   if (object == nullptr || hasAny(object->flags, CreateFlag::Static)) return;
-  if (count != 0) {
-    noteCount(call, *object, count);
-    abandonRelease(call);
-    return;
-  }
   Thread& thread = *call.thread;
   thread.stream.prepare(kRecordsRoom);
   const Locked locked(objects::lock);

@@ -14,6 +14,8 @@ void onHandedOut(const Call& call, Object& object);
 void afterAddRef(const Call& call, uint32_t count);
 void beforeRelease(Call& call);
 void afterRelease(Call& call, uint32_t count);
+// Does the work of afterAddRef or afterRelease, if that needs no lock and no system call.
+bool countQuickly(Call& call, uint32_t count);
 // For a Release that will not be seen to return.
 void abandonRelease(Call& call);
 

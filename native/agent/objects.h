@@ -77,7 +77,8 @@ inline std::atomic<Pointer*>& bucketOf(const void* address) {
 // Without the lock it can miss a pointer while a neighbour is being removed.
 inline Pointer* find(const void* address) {
   Pointer* pointer = bucketOf(address).load(std::memory_order_acquire);
-  while (pointer != nullptr && pointer->address.load(std::memory_order_relaxed) != address) {
+  while (pointer != nullptr && pointer->address.load(std::memory_order_relaxed) != address)
+      [[unlikely]] {
     pointer = pointer->next.load(std::memory_order_acquire);
   }
   return pointer;

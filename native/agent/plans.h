@@ -44,9 +44,16 @@ const MethodPlan* take(const Answer& answer, uint32_t& at);
 void restartSites();
 uint32_t defineSite(Binding& binding);
 
+// False if this session has not defined it yet.
+inline bool findSite(const Binding& binding, uint32_t epoch, uint32_t& site) {
+  const uint64_t both = binding.site.load(std::memory_order_acquire);
+  site = static_cast<uint32_t>(both);
+  return both >> 32 == epoch;
+}
+
 inline uint32_t siteOf(Binding& binding, uint32_t epoch) {
-  const uint64_t site = binding.site.load(std::memory_order_acquire);
-  return site >> 32 == epoch ? static_cast<uint32_t>(site) : defineSite(binding);
+  uint32_t site = 0;
+  return findSite(binding, epoch, site) ? site : defineSite(binding);
 }
 
 }  // namespace plans

@@ -29,8 +29,8 @@ bool Ring::awaitRoom(uint32_t bytes) {
 }
 
 void Ring::wakeIfFilling() {
-  constexpr uint32_t kQuarter = kRingBytes / 4;
-  if (head_ - wokenAt_ < kQuarter || kRingBytes - free() < kQuarter) return;
+  constexpr uint32_t kHalf = kRingBytes / 2;
+  if (head_ - wokenAt_ < kHalf || free() > kHalf) return;
   wokenAt_ = head_;
   link::wakeTracer();
 }

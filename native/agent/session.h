@@ -20,14 +20,18 @@ enum class Purpose : uint8_t {
 
 Thread* admit(Purpose purpose);
 
+// Whether the thread has joined the session as it now is, on the stack that it runs on.
+COMTRACE_INLINE bool isReady(const Thread* thread, const Teb& teb) {
+  return thread != nullptr &&
+         thread->generation == shared->generation.load(std::memory_order_acquire) &&
+         !thread->busy && thread->callStack->base == teb.stackBase;
+}
+
 // Marks the thread as busy until threads::leaveAgent. Null if it is already, or no session is on.
 COMTRACE_INLINE Thread* enterAgent(const Teb& teb, Purpose purpose = Purpose::Other) {
   Thread* thread = threads::current(teb);
-  if (thread == nullptr ||
-      thread->generation != shared->generation.load(std::memory_order_acquire) || thread->busy ||
-      thread->callStack->base != teb.stackBase) [[unlikely]] {
+  if (!isReady(thread, teb)) [[unlikely]]
     return admit(purpose);
-  }
   thread->busy = true;
   return thread;
 }

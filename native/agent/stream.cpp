@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "agent/flags.h"
 #include "agent/services.h"
 
 namespace comtrace {
@@ -18,6 +19,7 @@ void Stream::start(const link::Slot& slot, uint32_t epoch, uint8_t* staging) {
   ring_.start(slot, epoch);
   syncAt_ = 0;
   roomUntil_ = 0;
+  quickUntil_ = 0;
   ticks_ = shared->startTicks;
   calls_ = &slot.control->calls;
   staging_ = staging;
@@ -27,6 +29,7 @@ void Stream::switchTo(DWORD thread, const CallStack& callStack) {
   thread_ = thread;
   callStack_ = &callStack;
   syncAt_ = ring_.head();
+  quickUntil_ = syncAt_;
 }
 
 void Stream::prepare(uint32_t bytes) {
@@ -42,7 +45,11 @@ Writer Stream::makeRoom(uint32_t most, Need need) {
   if (static_cast<int32_t>(syncAt_ - ring_.head()) <= 0) writeSync();
 
   const uint32_t free = ring_.free();
-  roomUntil_ = ring_.head() + std::min(free - std::min(free, kept), ring_.untilWrap());
+  const uint32_t room = std::min(free - std::min(free, kept), ring_.untilWrap());
+  roomUntil_ = ring_.head() + room;
+  const bool quick = !hasAny(shared->settings, SettingFlag::FailedOnly, SettingFlag::Stacks);
+  const uint32_t quickBytes = std::min(room - std::min(room, kQuickRoom), syncAt_ - ring_.head());
+  quickUntil_ = ring_.head() + (quick ? quickBytes : 0);
   staged_ = ring_.untilWrap() < most;
   return staged_ ? Writer{staging_, staging_ + most} : beginInPlace(most);
 }

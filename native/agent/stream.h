@@ -5,6 +5,7 @@
 
 #include "agent/call_stack.h"
 #include "agent/ring.h"
+#include "agent/teb.h"
 #include "agent/writer.h"
 
 namespace comtrace {
@@ -18,6 +19,8 @@ enum class Need : uint8_t {
 
 class Stream {
  public:
+  static constexpr uint32_t kQuickRoom = 256;
+
   // `staging` has room for a record that would cross the end of the ring.
   void start(const link::Slot& slot, uint32_t epoch, uint8_t* staging);
   // The next record is another thread's or fiber's.
@@ -28,12 +31,17 @@ class Stream {
     return static_cast<int32_t>(syncAt_ - ring_.head()) > 0 &&
            static_cast<int32_t>(roomUntil_ - ring_.head()) >= static_cast<int32_t>(most);
   }
+  // As hasRoom(kQuickRoom), and also false if the settings ask for more than quick_calls.h records.
+  [[nodiscard]] bool isQuick() const {
+    return static_cast<int32_t>(quickUntil_ - ring_.head()) > 0;
+  }
   // Only after hasRoom.
   [[nodiscard]] Writer beginInPlace(uint32_t most) const {
     return {ring_.next(), ring_.next() + most};
   }
-  void commitInPlace(Writer writer) {
-    ring_.publish(static_cast<uint32_t>(writer.at - ring_.next()));
+  void commitInPlace(Writer writer) { commitInPlace(ring_.next(), writer); }
+  void commitInPlace(const uint8_t* start, Writer writer) {
+    ring_.publish(static_cast<uint32_t>(writer.at - start));
   }
 
   // The writer's `at` is null if the record must be left out.
@@ -44,7 +52,7 @@ class Stream {
   // Waits now, so that the next few records need not.
   void prepare(uint32_t bytes);
 
-  void writeTime(Writer& writer, uint64_t ticks) {
+  COMTRACE_INLINE void writeTime(Writer& writer, uint64_t ticks) {
     // Processors' counters can differ by a little.
     const uint64_t elapsed = static_cast<int64_t>(ticks - ticks_) > 0 ? ticks - ticks_ : 0;
     ticks_ += elapsed;
@@ -67,6 +75,7 @@ class Stream {
   // Positions in the ring, as its head counts them.
   uint32_t syncAt_;
   uint32_t roomUntil_;
+  uint32_t quickUntil_;
   uint64_t ticks_;
   uint64_t object_;
   std::atomic<uint64_t>* calls_;

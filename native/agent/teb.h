@@ -48,7 +48,8 @@ struct Teb {
   // The offsets are those of TlsSlots and TlsExpansionSlots in winternl.h.
   [[nodiscard]] void* tlsValue(DWORD index) const {
     void* const* words = &exceptionList;
-    if (index < TLS_MINIMUM_AVAILABLE) return words[(kIs64Bit ? 0x1480 / 8 : 0xE10 / 4) + index];
+    if (index < TLS_MINIMUM_AVAILABLE) [[likely]]
+      return words[(kIs64Bit ? 0x1480 / 8 : 0xE10 / 4) + index];
     auto* const* more = static_cast<void* const*>(words[kIs64Bit ? 0x1780 / 8 : 0xF94 / 4]);
     return more == nullptr ? nullptr : more[index - TLS_MINIMUM_AVAILABLE];
   }

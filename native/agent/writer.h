@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <cstring>
 
+#include "agent/teb.h"
+
 namespace comtrace {
 
 struct Writer {
@@ -18,7 +20,7 @@ struct Writer {
     *at++ = static_cast<uint8_t>(value);
   }
 
-  void varint(uint64_t value) {
+  COMTRACE_INLINE void varint(uint64_t value) {
     uint8_t* next = at;
     while (value >= 0x80) {
       *next++ = static_cast<uint8_t>(value | 0x80);

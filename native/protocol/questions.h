@@ -63,6 +63,8 @@ enum class MethodFlag : uint16_t {
   OutputInterfaces = 32,
   // argumentBytes is not known: an unknown signature, or a variadic one.
   UnknownArguments = 64,
+  // Its input values are not all flat steps of FlatOp::Unsigned32, Unsigned64 and Signed32.
+  ComplexInputs = 128,
 };
 
 constexpr uint32_t kNoWord = 0xFF;

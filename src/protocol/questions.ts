@@ -39,4 +39,5 @@ export const MethodFlag = {
   InputInterfaces: 16,
   OutputInterfaces: 32,
   UnknownArguments: 64,
+  ComplexInputs: 128,
 } as const;

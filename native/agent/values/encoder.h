@@ -12,14 +12,14 @@
 
 namespace comtrace::values {
 
-inline void writeUnsigned(Writer& writer, uint64_t value) {
+COMTRACE_INLINE void writeUnsigned(Writer& writer, uint64_t value) {
   constexpr auto kWide = static_cast<uint8_t>(ValueTag::WideInteger);
   if (value < kWide) return writer.byte(value);
   writer.byte(kWide | (value & 0x3F));
   writer.varint(value >> 6);
 }
 
-inline void writeSigned(Writer& writer, int64_t value) {
+COMTRACE_INLINE void writeSigned(Writer& writer, int64_t value) {
   if (value >= 0) return writeUnsigned(writer, static_cast<uint64_t>(value));
   writer.byte(ValueTag::Negative);
   writer.varint(~static_cast<uint64_t>(value));

@@ -54,6 +54,13 @@ COMTRACE_INLINE bool writeFlatInteger(const void* at, FlatStep step, Writer& wri
   return true;
 }
 
+COMTRACE_INLINE void writeWord(const uintptr_t* word, FlatOp op, Writer& writer) {
+  uint64_t value = op == FlatOp::Unsigned64 ? load<uint64_t>(word) : load<uint32_t>(word);
+  if (op == FlatOp::Signed32 && static_cast<int32_t>(value) < 0) [[unlikely]]
+    return writeSigned(writer, static_cast<int32_t>(value));
+  writeUnsigned(writer, value);
+}
+
 // False, with nothing written, if the walker must do it.
 COMTRACE_INLINE bool writeFlat(const Call& call, const FlatStep* steps, uint32_t count,
                                Writer& destination) {
@@ -63,12 +70,8 @@ COMTRACE_INLINE bool writeFlat(const Call& call, const FlatStep* steps, uint32_t
   for (const FlatStep* const end = steps + count; steps != end; ++steps) {
     const FlatStep step = *steps;
     const uintptr_t* word = words + step.word;
-    if (step.op == FlatOp::Unsigned32) {
-      writeUnsigned(writer, load<uint32_t>(word));
-    } else if (step.op == FlatOp::Unsigned64) {
-      writeUnsigned(writer, load<uint64_t>(word));
-    } else if (step.op == FlatOp::Signed32) {
-      writeSigned(writer, load<int32_t>(word));
+    if (step.op <= FlatOp::Signed32) {
+      writeWord(word, step.op, writer);
     } else if (step.op == FlatOp::IntegerBehind || step.op == FlatOp::Integer) {
       const void* at = step.op == FlatOp::Integer ? word : reinterpret_cast<const void*>(*word);
       if (!writeFlatInteger(at, step, writer)) return false;

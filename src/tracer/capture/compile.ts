@@ -11,7 +11,7 @@ import {
 import type { Definitions, Expression, Member, Method, Parameter } from '../../types/model.js';
 import { type Frame, frameOf, isFloat, type ParameterPlace } from './calling-convention.js';
 import { atReturnOf, capturedType, dispatchMethod } from './conventions.js';
-import { flatSteps } from './flat-steps.js';
+import { areWords, flatSteps } from './flat-steps.js';
 import { Layouts } from './layout.js';
 import { NodeBuilder, type Sibling } from './nodes.js';
 import { encodeProgram, type ParameterPlan, type Program } from './program.js';
@@ -237,6 +237,8 @@ export function compileCapture(
     addFlatSteps(program, options.pointerSize);
     flags |= methodFlags(program);
   }
+  if (flags & MethodFlag.InputValues && !areWords(program.inputSteps))
+    flags |= MethodFlag.ComplexInputs;
   return {
     program: encodeProgram(program),
     flags,

@@ -57,3 +57,8 @@ export function flatSteps(
   }
   return steps;
 }
+
+/** Whether there are steps, and each is an integer that lies in its argument word. */
+export function areWords(steps: FlatStep[]): boolean {
+  return steps.length > 0 && steps.every(([op]) => op <= FlatOp.Signed32);
+}
