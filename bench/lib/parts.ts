@@ -119,16 +119,21 @@ async function reading(rounds: number): Promise<Row[]> {
 
 async function script(rounds: number): Promise<Row[]> {
   const cscript = systemProgram('cscript.exe');
-  const job = ['//nologo', windowsPath(packagePath('bench', 'calls', 'busy.js')), 40_000];
+  const job = ['//nologo', windowsPath(packagePath('bench', 'calls', 'busy.js')), 100_000];
   const ms = await interleaved(rounds, {
     bare: () => untraced(job, cscript),
+    floor: () => untraced(['floor', CALLS]),
     traced: () => traced(job, [], cscript),
   });
+  const count = await callsSaved();
+  const atTheFloor = 1 + (count * ms.floor) / 1e6 / ms.bare;
   return [
     time('untraced', ms.bare / 1000),
     time('traced', ms.traced / 1000),
-    { work: 'calls recorded', figure: figure(await callsSaved(), '') },
     atMost('  against untraced', ms.traced / ms.bare, 1.15, '×'),
+    { work: 'calls recorded', figure: figure(count, '') },
+    ns('added to each', ((ms.traced - ms.bare) * 1e6) / count),
+    { work: 'against untraced, if each cost only the floor', figure: figure(atTheFloor, '×') },
   ];
 }
 
