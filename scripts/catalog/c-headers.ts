@@ -35,19 +35,24 @@ const PRELUDE = `import "shobjidl.idl";
 #define STDMETHOD_(type, name) type name
 `;
 
-export function guidsIn(text: string): Map<string, string> {
+/** From the eleven numbers that DEFINE_GUID takes. */
+export function guidOf(numbers: string): string {
   const widths = [8, 4, 4, 2, 2, 2, 2, 2, 2, 2, 2];
+  const digits = numbers.split(',').map((part, at) =>
+    Number.parseInt(part.replace(/.*\(/, ''), 16)
+      .toString(16)
+      .padStart(widths[at] ?? 0, '0'),
+  );
+  return digits.join('').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+}
+
+export function guidsIn(text: string): Map<string, string> {
   const guids = [...text.matchAll(/DEFINE_(SHL)?GUID\(\s*IID_(\w+)\s*,([^)]*)\)/g)];
   return new Map(
-    guids.map(([, shell, name = '', numbers = '']) => {
-      const parts = `${numbers}${shell ? ',0xc0,0,0,0,0,0,0,0x46' : ''}`.split(',');
-      const digits = parts.map((part, at) =>
-        Number.parseInt(part.replace(/.*\(/, ''), 16)
-          .toString(16)
-          .padStart(widths[at] ?? 0, '0'),
-      );
-      return [name, digits.join('').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')];
-    }),
+    guids.map(([, shell, name = '', numbers = '']) => [
+      name,
+      guidOf(`${numbers}${shell ? ',0xc0,0,0,0,0,0,0,0x46' : ''}`),
+    ]),
   );
 }
 

@@ -13,6 +13,7 @@ import {
 import { markPointerSized } from '../../src/types/idl/widths.js';
 import type { FunctionSignature, InterfaceSignature, Method } from '../../src/types/model.js';
 import { correctInterface, correctParameters, UNFINISHED } from './corrections.js';
+import { namedGuids } from './guids.js';
 import { hresultTable } from './hresults.js';
 import { readSystem, type System } from './read-system.js';
 import { MINGW_INCLUDE, WINE_INCLUDE } from './toolchain.js';
@@ -142,6 +143,7 @@ write(
   'files',
   [...new Set(stems)].sort().map((stem) => [stem, '']),
 );
+write('guids', namedGuids());
 writeFileSync(packagePath('data', 'catalog', 'hresults.tsv'), hresultTable());
 
 if (process.argv.includes('--verbose')) console.log([...leftOut].join('\n'));

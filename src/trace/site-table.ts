@@ -46,7 +46,7 @@ export class SiteTable {
     const module = this.#code.moduleAt(definition.address)?.name ?? signature?.module;
     return {
       ...UNKNOWN_SITE,
-      interface: module && module !== '*' ? module.replace(/\.[^.]*$/, '') : '?',
+      interface: module && module !== '*' ? module.replace(/\.[^.]*$/, '').toLowerCase() : '?',
       signature,
       definitions: signature?.definitions ?? {},
     };

@@ -109,6 +109,8 @@ export const catalog = {
   interfaceByIid: (iid: string) => load(findRows(catalogTable('interfaces'), iid, 0)[0]),
   interfaceByName: (name: string) => load(findRows(catalogTable('interfaces'), name, 1)[0]),
   interfaceName: (iid: string) => findRows(catalogTable('interfaces'), iid, 0)[0]?.[1],
+  /** Of a GUID that is neither an interface's nor a class's. */
+  constantName: (guid: string) => findRows(catalogTable('guids'), guid, 0)[0]?.[1],
   entries() {
     entries ??= allRows('interfaces').map(([iid = '', name = '']) => ({ name, iid }));
     return entries;

@@ -138,7 +138,8 @@ export class Signatures {
     return (
       firstOf(this.#known(), nameIn) ??
       this.classOf(guid, pointerSize)?.class ??
-      this.#views[pointerSize].registry.interfaceName(guid)
+      this.#views[pointerSize].registry.interfaceName(guid) ??
+      catalog.constantName(guid)
     );
   }
 

@@ -176,6 +176,8 @@ test('cscript and wmic are not accused, and a script that makes a cycle is', asy
   const [cycle, ...jobs] = await traceAll([
     script('leaks/cycle.js'),
     script('jobs/inventory.js'),
+    { ...script('jobs/inventory.js'), options: { stacks: false } },
+    { ...script('values/job.vbs'), options: { stacks: false } },
     { program: systemProgram('wbem\\wmic.exe'), args: ['os', 'get', 'caption'] },
   ]);
   for (const job of jobs) {

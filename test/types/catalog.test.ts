@@ -12,6 +12,13 @@ const all = interfacesOf([catalog]);
 const methodOf = (name: string, method: string) =>
   catalog.interfaceByName(name).methods.findLast((each) => each.name === method);
 
+test('names the GUIDs of formats, folders and attributes', () => {
+  expect(catalog.constantName('1b7cfaf4-713f-473c-bbcd-6137425faeaf')).toBe(
+    'GUID_ContainerFormatPng',
+  );
+  expect(catalog.constantName('f38bf404-1d43-42f2-9305-67de0b28fc23')).toBe('FOLDERID_Windows');
+});
+
 test('has at least 2,500 interfaces, each of them whole', () => {
   expect(new Set(all.map(({ iid }) => iid)).size).toBeGreaterThan(2500);
   const broken = all.filter(

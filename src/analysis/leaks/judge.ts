@@ -19,8 +19,8 @@ const CACHED_INTERFACES = /^(?:ITypeLib2?|ITypeInfo2?|ITypeComp|IMalloc|IPSFacto
 /** The thread keeps its last error object until someone asks for it. */
 const ERROR_INTERFACES = /^(?:ICreateErrorInfo|I(?:Restricted)?ErrorInfo|IErrorRecords)$/;
 
-/** Only COM's marshalling code ever holds these. */
-const MARSHALLING_INTERFACES = /^IRpc(?:Stub|Channel)Buffer$/;
+/** The system's libraries get these outside any COM call, and keep them. */
+const LIBRARIES_INTERFACES = /^(?:IRpc(?:Stub|Channel)Buffer|IType(?:Lib2?|Info2?|Comp))$/;
 
 export class Judge {
   readonly #commonClasses: ReadonlySet<string>;
@@ -103,7 +103,6 @@ export class Judge {
     // A program that wraps its own object may well release it without the table.
     const wrapping = object.origin === 'wrapped' && site === obtained;
     if (wrapping && !kind.seenToEnd) return 'unknown-owner';
-    if (!site.stack && MARSHALLING_INTERFACES.test(kind.interface)) return 'unknown-owner';
     const bySystem = this.frames.isSystem(site.stack?.[0]?.module);
     const maybeBySystem = site.stack ? bySystem : site.kind === 'addref' || site.kind === 'query';
     if (maybeBySystem && (ERROR_INTERFACES.test(kind.interface) || this.isPermanent(object))) {
@@ -112,6 +111,10 @@ export class Judge {
     // A library's own object, which it may keep for good.
     const internal = bySystem && this.frames.isSystem(obtained.stack?.[0]?.module);
     const systemProgram = this.frames.isSystem(this.coverage.of(kind.pid).program);
+    // With no stack, it may as well be a library that took the reference.
+    if (!site.stack && LIBRARIES_INTERFACES.test(kind.interface)) {
+      return systemProgram ? 'excused' : 'unknown-owner';
+    }
     return internal && !systemProgram ? 'unknown-owner' : 'accused';
   }
 
