@@ -6,7 +6,7 @@ import { runScript, scratch, windowsPath } from '../support/processes.js';
 
 /** Each load makes `count` calls of GetClassID. */
 export const LOADS = [
-  { kind: 'threads', title: 'calls on 64 threads', count: 12_800_000, small: 1_280_000 },
+  { kind: 'threads', title: 'calls on 64 threads', count: 128_000_000, small: 1_280_000 },
   { kind: 'short-threads', title: 'short-lived threads', count: 10_000, small: 1000 },
   { kind: 'objects', title: 'objects made and destroyed', count: 1_000_000, small: 100_000 },
   { kind: 'calls', title: 'calls on one thread', count: 100_000_000, small: 3_000_000 },
