@@ -43,6 +43,15 @@ describeEachArch('the corpus of leaks', (arch) => {
 
   if (arch !== 'x64') return;
 
+  test("with no stacks, COM's own marshalling objects are not accused", async () => {
+    const run = { program: corpusProgram(BUILDS[0]), options: { stacks: false } };
+    const twins = await traceAll(
+      ['leak', 'clean'].map((twin) => ({ ...run, args: ['stub', twin] })),
+    );
+    const [leaking, clean] = await Promise.all(twins.map((file) => findLeaks(file)));
+    expect([leaking.leaks.length > 0, clean.leaks]).toEqual([true, []]);
+  });
+
   test('has at least 25 programs', () => {
     expect(names.length).toBeGreaterThanOrEqual(25);
   });

@@ -4,7 +4,7 @@ import type { FrameClassifier } from '../frames.js';
 import type { Doubt } from '../results.js';
 import type { Books } from './books.js';
 import type { Claim } from './matcher.js';
-import type { Tracked } from './tracked.js';
+import { interfaceOf, type Tracked } from './tracked.js';
 
 /**
  * - `accused`: it should have been released.
@@ -57,7 +57,8 @@ export class Judge {
   }
 
   verdict(object: Tracked, claim: Claim): Verdict {
-    if (object.immortal) return 'excused';
+    // COM makes an IRemUnknown for each apartment that marshals, and keeps it.
+    if (object.immortal || interfaceOf(object) === 'IRemUnknown') return 'excused';
     if (claim.site.kind === 'unseen') return this.#unseen(object, claim);
     return claim.site.within ? this.#enclosed(object, claim) : this.#own(object, claim);
   }
