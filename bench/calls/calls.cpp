@@ -89,6 +89,17 @@ NOINLINE double timeCalls(ILockBytes* bytes, int count) {
   return timeEach(count, [bytes](int i) { bytes->LockRegion(large(i), large(4096), LOCK_WRITE); });
 }
 
+// The fastest stretch, each longer than a ring. It is the one that had its core most to itself.
+double timeBestCalls(ILockBytes* bytes, int count) {
+  constexpr int kStretch = 100000;
+  double best = timeCalls(bytes, kStretch);
+  for (int done = kStretch; done < count; done += kStretch) {
+    const double each = timeCalls(bytes, kStretch);
+    if (each < best) best = each;
+  }
+  return best;
+}
+
 ILockBytes* createFrom(IClassFactory* factory, REFIID iid = IID_ILockBytes) {
   ILockBytes* bytes = nullptr;
   MUST(factory->CreateInstance(nullptr, iid, out(&bytes)));
@@ -154,6 +165,8 @@ double run(const char* loop, int count, int argument, IClassFactory* factory) {
   if (is("undescribed")) return timeCalls(createFrom(factory, kUndescribed), count);
   ILockBytes* bytes = createFrom(factory);
   if (is("floor")) return timeCalls(opaque(new Floor(bytes)), count);
+  if (is("best")) return timeBestCalls(bytes, count);
+  if (is("best-floor")) return timeBestCalls(opaque(new Floor(bytes)), count);
   if (is("buffer")) {
     ULONG written = 0;
     return timeEach(count, [&](int i) { bytes->WriteAt(large(i), "data", 4, &written); });
