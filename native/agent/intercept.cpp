@@ -299,29 +299,30 @@ bool comtrace_enter(Registers* registers, uintptr_t* words, uint32_t stubNumber)
   call.binding = binding;
   call.plan = &plan;
   push(call, stack, *registers, bytesOnOwnStack(arguments, bytesWanted(plan, call.depth), teb));
-  if (!quick_calls::enter(call, plan, *pointer, thread->stream)) [[unlikely]]
+  if (!quick_calls::enter(call, plan, *pointer, thread->stream) &&
+      hasAny(plan.flags, MethodFlag::Record, MethodFlag::Policy, MethodFlag::InputInterfaces))
+      [[unlikely]]
     return whileBusy<record>(call);
   return plan.role != Role::Release || whileBusy<lifetimes::beforeRelease>(call);
 }
 
 void comtrace_leave(Registers* registers) {
-  const uint64_t ticks = readClock();
   Call* call = openCall(*registers);
   if (call == nullptr) [[unlikely]]
     return;
+  const bool silent = call->disposition == Disposition::Silent;
+  const uint64_t ticks = silent ? 0 : readClock();
   const Teb& teb = Teb::current();
   Thread* thread = call->thread;
-  if (thread != threads::current(teb) || !session::isReady(thread, teb) || thread->exiting ||
-      thread->epoch != call->epoch || thread->callStack->top != call ||
-      !quick_calls::hasOnlyResult(*call, thread->stream)) [[unlikely]] {
-    return leaveInFull(*call, ticks);
-  }
   const auto result = static_cast<uint32_t>(registers->result[0]);
-  const bool plain =
-      call->plan->role == Role::Ordinary ? result == 0 : lifetimes::countQuickly(*call, result);
-  if (!plain) [[unlikely]]
-    return leaveInFull(*call, ticks);
-  quick_calls::leave(*call, thread->stream, result, ticks);
+  const bool quick =
+      thread == threads::current(teb) && session::isReady(thread, teb) && !thread->exiting &&
+      thread->epoch == call->epoch && thread->callStack->top == call &&
+      quick_calls::hasOnlyResult(*call, thread->stream) &&
+      (call->plan->role == Role::Ordinary ? result == 0 : lifetimes::countQuickly(*call, result));
+  if (!quick) [[unlikely]]
+    return leaveInFull(*call, silent ? readClock() : ticks);
+  if (!silent) quick_calls::leave(*call, thread->stream, result, ticks);
   if (needsRecheck(*call)) [[unlikely]]
     whileBusy<sightings::recheck>(*call);
   pop(*call);

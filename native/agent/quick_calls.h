@@ -45,15 +45,16 @@ COMTRACE_INLINE bool enter(Call& call, const MethodPlan& plan, const Pointer& po
   return true;
 }
 
-// Whether the result is all there is to record.
+// Whether the result is all there is to record or to count.
 COMTRACE_INLINE bool hasOnlyResult(const Call& call, const Stream& stream) {
-  return call.disposition == Disposition::Recorded &&
-         !hasAny(call.plan->flags, MethodFlag::Policy, MethodFlag::OutputInterfaces,
-                 MethodFlag::OutputValues) &&
-         stream.isQuick();
+  const uint32_t flags = call.plan->flags;
+  if (hasAny(flags, MethodFlag::Policy, MethodFlag::OutputInterfaces)) return false;
+  if (call.disposition == Disposition::Recorded) [[likely]]
+    return !hasAny(flags, MethodFlag::OutputValues) && stream.isQuick();
+  return call.disposition == Disposition::Silent;
 }
 
-// Only if hasOnlyResult, and for a result that needs no name.
+// Only for a recorded call that hasOnlyResult, and a result that needs no name.
 COMTRACE_INLINE void leave(Call& call, Stream& stream, uint32_t result, uint64_t ticks) {
   call.callStack->recordedDepth--;
   Writer writer = stream.beginInPlace(kRoom);
