@@ -182,7 +182,6 @@ bool enter(Thread& thread, Registers& registers, uintptr_t* words, uint32_t numb
 
 // For any call at all: a thread's first, a function's, one on an object that is new or has changed.
 COMTRACE_OUT_OF_LINE bool enterUnfamiliar(Registers* registers, uintptr_t* words, uint32_t number) {
-  registers->call = nullptr;
   Teb& teb = Teb::current();
   const KeptLastError kept(teb);
   Thread* thread = session::enterAgent(teb, session::Purpose::Call);
@@ -271,6 +270,7 @@ using namespace comtrace;
 bool comtrace_enter(Registers* registers, uintptr_t* words, uint32_t stubNumber) {
   const Stub& stub = stubs::all[stubNumber];
   registers->target = stub.function;
+  registers->call = nullptr;
   const Teb& teb = Teb::current();
   Thread* thread = threads::current(teb);
   const uint8_t* arguments = stackArguments(words);
