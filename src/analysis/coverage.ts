@@ -1,4 +1,5 @@
-import type { EndEvent, TraceEvent } from '../trace/events.js';
+import type { EndEvent, LeaveEvent, TraceEvent } from '../trace/events.js';
+import { CONTROL_C_EXIT } from '../tracer/exit-reason.js';
 
 /** How completely a trace shows one process. */
 export interface ProcessCoverage {
@@ -8,7 +9,9 @@ export interface ProcessCoverage {
   stacks: boolean;
   /** Records were dropped or damaged. */
   lost: boolean;
-  end?: EndEvent['reason'];
+  end?: EndEvent;
+  /** The threads whose calls were last left unfinished, and when. */
+  unfinished?: { time: number; threads: Set<number> };
 }
 
 const GAP_WARNINGS = /^TRACE_(?:CUT|DAMAGED)$/;
@@ -30,10 +33,23 @@ export class Coverage {
         if (!GAP_WARNINGS.test(event.code)) break;
         for (const process of this.#processes.values()) process.lost ||= process.end === undefined;
         break;
+      case 'leave':
+        if (event.unfinished) this.#noteUnfinished(event);
+        break;
       case 'end':
-        this.of(event.pid).end = event.reason;
+        this.of(event.pid).end = event;
         break;
     }
+  }
+
+  /** The process exited with the thread in mid-work, so what it holds may not have been due yet. */
+  wasCutShort(pid: number, thread: number): boolean {
+    const { end, unfinished } = this.of(pid);
+    if (end?.reason !== 'exit') return false;
+    if (end.exitCode === CONTROL_C_EXIT) return true;
+    return (
+      unfinished !== undefined && unfinished.time >= end.time && unfinished.threads.has(thread)
+    );
   }
 
   /** A process whose start was missed counts as attached to. */
@@ -48,5 +64,11 @@ export class Coverage {
 
   some(test: (process: ProcessCoverage) => boolean): boolean {
     return [...this.#processes.values()].some(test);
+  }
+
+  #noteUnfinished({ pid, thread, time }: LeaveEvent): void {
+    const process = this.of(pid);
+    if (process.unfinished?.time !== time) process.unfinished = { time, threads: new Set() };
+    process.unfinished.threads.add(thread);
   }
 }

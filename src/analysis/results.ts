@@ -51,7 +51,13 @@ export interface HistoryEntry extends SourceLocation {
 
 /** Why an object that is still held may be no leak. */
 export type Doubt =
-  'older-than-trace' | 'filtered' | 'records-lost' | 'still-running' | 'crashed' | 'unknown-owner';
+  | 'older-than-trace'
+  | 'filtered'
+  | 'records-lost'
+  | 'still-running'
+  | 'crashed'
+  | 'cut-short'
+  | 'unknown-owner';
 
 export interface Leak {
   object: number;

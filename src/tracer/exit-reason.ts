@@ -1,4 +1,4 @@
-const CONTROL_C_EXIT = 0xc000013a;
+export const CONTROL_C_EXIT = 0xc000013a;
 const FATAL_APP_EXIT = 0x40000015;
 
 /** Whether an exit code is an exception's. A program's own -1, or an HRESULT, is not. */

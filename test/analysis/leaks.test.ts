@@ -84,6 +84,41 @@ describe('comtrace leaks', () => {
     }
   });
 
+  test('what an uncertain object holds is not accused in its place', async () => {
+    const [{ object }] = (await findLeaks(leaky)).leaks;
+    const rewritten = {
+      'cut-short': { end: () => ({ exitCode: 0xc000013a }) },
+      'older-than-trace': {
+        start: () => ({ attached: true }),
+        create: (event) => event.object === object && { origin: 'found' },
+      },
+    };
+    for (const [doubt, changes] of Object.entries(rewritten)) {
+      const events = [];
+      for await (const event of openTrace(leaky)) {
+        events.push({ ...event, ...changes[event.type]?.(event) });
+      }
+      const { leaks, uncertain } = await findLeaks(events);
+      expect(leaks).toEqual([]);
+      expect(uncertain.find((leak) => leak.object === object).doubts).toEqual([doubt]);
+    }
+  });
+
+  test('a call that is open at the exit excuses its own thread, and no other', async () => {
+    const events = [];
+    for await (const event of openTrace(leaky)) events.push(event);
+    const end = events.pop();
+    const { thread } = events.findLast(({ type }) => type === 'leave');
+    const leaksWith = async (open) => {
+      const unfinished = { type: 'leave', pid: end.pid, id: -1, unfinished: true, ...open };
+      return (await findLeaks([...events, unfinished, end])).leaks.length;
+    };
+    expect(await leaksWith({ thread, time: end.time })).toBe(0);
+    expect(await leaksWith({ thread: thread + 1, time: end.time })).toBe(2);
+    // A thread that ended in a call, earlier, has left its references behind for good.
+    expect(await leaksWith({ thread, time: end.time - 1 })).toBe(2);
+  });
+
   test.each(['function:LATEBOUND', 'call:*.Books', `file:${guilty.get('late-bound')}`])(
     'the suppression %s takes what the object holds with it',
     async (pattern) => {
@@ -173,8 +208,9 @@ test('cscript and wmic are not accused, and a script that makes a cycle is', asy
     program: systemProgram('cscript.exe'),
     args: ['//nologo', windowsPath(packagePath('test', 'fixtures', path))],
   });
-  const [cycle, ...jobs] = await traceAll([
+  const [cycle, quit, ...jobs] = await traceAll([
     script('leaks/cycle.js'),
+    script('leaks/quit.js'),
     script('jobs/inventory.js'),
     { ...script('jobs/inventory.js'), options: { stacks: false } },
     { ...script('values/job.vbs'), options: { stacks: false } },
@@ -184,6 +220,7 @@ test('cscript and wmic are not accused, and a script that makes a cycle is', asy
     expect(await findLeaks(job)).toMatchObject({ leaks: [], uncertain: [] });
     expect((await checkRules(job)).findings).toEqual([]);
   }
+  expect(await findLeaks(quit)).toMatchObject({ leaks: [] });
   expect((await findLeaks(cycle)).leaks).toMatchObject([
     { kind: 'cycle', class: 'Scripting.Dictionary' },
     { kind: 'held', obtainedBy: expect.stringMatching(/\.firstChild$/) },

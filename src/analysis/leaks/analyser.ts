@@ -55,11 +55,9 @@ export class LeakAnalyser {
   }
 
   add(event: TraceEvent): void {
-    if (event.type !== 'enter' && event.type !== 'leave') {
-      this.#coverage.add(event);
-      if (event.type === 'module') this.#frames.addModule(event);
-      if (event.type === 'merge') this.#mergeHistories(event.object, event.into);
-    }
+    this.#coverage.add(event);
+    if (event.type === 'module') this.#frames.addModule(event);
+    if (event.type === 'merge') this.#mergeHistories(event.object, event.into);
     this.#ledger.add(event);
   }
 
@@ -74,7 +72,7 @@ export class LeakAnalyser {
     const matcher = new Matcher(this.#frames, sites.all, books.lessons.patterns.values());
     if (since) books.objects.pinAll();
     const { objects, twins } = books.objects.census();
-    const judge = new Judge(this.#frames, this.#coverage, books, objects);
+    const judge = new Judge(this.#frames, this.#coverage, books, objects, since !== undefined);
     const blamer = new Blamer(this.#frames, matcher);
     const growth = since && findGrowth(since, objects);
     const grown = new Set(growth?.map((row) => row.class));
@@ -169,7 +167,9 @@ export class LeakAnalyser {
     if (attached && !comparing && suspect.object.origin === 'found') doubts.add('older-than-trace');
     if (filtered) doubts.add('filtered');
     if (lost) doubts.add('records-lost');
-    if (!comparing && end !== 'exit') doubts.add(end === 'crash' ? 'crashed' : 'still-running');
+    if (!comparing && end?.reason !== 'exit') {
+      doubts.add(end?.reason === 'crash' ? 'crashed' : 'still-running');
+    }
     return [...doubts];
   }
 

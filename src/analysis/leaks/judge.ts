@@ -32,6 +32,8 @@ export class Judge {
     private readonly coverage: Coverage,
     books: Books,
     objects: readonly Tracked[],
+    /** Two moments are compared, so how the process ended does not matter. */
+    private readonly comparing: boolean,
   ) {
     this.#commonClasses = books.commonClasses();
     for (const child of objects) {
@@ -57,6 +59,15 @@ export class Judge {
   }
 
   verdict(object: Tracked, claim: Claim): Verdict {
+    const verdict = this.#byEvidence(object, claim);
+    if (verdict !== 'accused' || this.comparing) return verdict;
+    // These are verdicts, so that what the object holds is not accused in its place.
+    const { pid } = object.kind;
+    if (this.coverage.of(pid).attached && object.origin === 'found') return 'older-than-trace';
+    return this.coverage.wasCutShort(pid, claim.thread) ? 'cut-short' : verdict;
+  }
+
+  #byEvidence(object: Tracked, claim: Claim): Verdict {
     // COM makes an IRemUnknown for each apartment that marshals, and keeps it.
     if (object.immortal || interfaceOf(object) === 'IRemUnknown') return 'excused';
     if (claim.site.kind === 'unseen') return this.#unseen(object, claim);

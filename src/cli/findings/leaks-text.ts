@@ -26,6 +26,7 @@ const DOUBTS: Record<Doubt, string> = {
   'records-lost': 'records were lost',
   'still-running': 'the process was still running',
   crashed: 'the process crashed',
+  'cut-short': 'the process exited inside a COM call, or at Ctrl+C',
   'unknown-owner': 'an owner that the trace does not show may keep it by design',
 };
 

@@ -16,6 +16,7 @@ const DOUBTS: Record<Doubt, string> = {
   'records-lost': 'records were lost',
   'still-running': 'the program was still running',
   crashed: 'the program crashed',
+  'cut-short': 'the program exited inside a COM call, or at Ctrl+C',
   'unknown-owner': 'the trace does not show who holds it',
 };
 
