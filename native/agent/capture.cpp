@@ -91,6 +91,9 @@ uint32_t resultOf(const Call& call) {
   return result;
 }
 
+// A Release that a hook causes can last until another tracer has attached.
+bool isFromEarlierSession(const Call& call) { return call.thread->epoch != call.epoch; }
+
 // The count is taken before a hook can change it, and a skipped method changed none.
 void countReferences(Call& call) {
   const auto count = static_cast<uint32_t>(call.registers->result[0]);
@@ -108,6 +111,7 @@ void enter(Call& call) {
   const bool policy = has(plan, MethodFlag::Policy);
   if (plan.role == Role::LateBound && (selected || policy)) call.member = values::memberOf(call);
   if (policy) selected = hooks::before(call) || selected;
+  if (isFromEarlierSession(call)) return;
   const Contents contents = captureValues(call, Flow::In, selected);
   if (selected) {
     const bool deferred = setting(SettingFlag::FailedOnly);
@@ -134,6 +138,10 @@ void leave(Call& call, uint64_t ticks) {
   thread.fixedTicks = ticks;
   countReferences(call);
   if (has(plan, MethodFlag::Policy)) hooks::after(call);
+  if (isFromEarlierSession(call)) {
+    thread.fixedTicks = 0;
+    return;
+  }
   const bool failure = failed(call);
   bool recorded = call.disposition == Disposition::Recorded ||
                   (call.disposition == Disposition::Deferred && failure);

@@ -35,6 +35,20 @@ class AgentScope {
   DWORD lastError_;
 };
 
+// The reverse, for what the agent does in the target's place. While it lives, COM calls are traced
+// as made inside `call`, and may overwrite the thread's mailbox.
+class TargetScope {
+ public:
+  explicit TargetScope(const Call& call);
+  ~TargetScope();
+  TargetScope(const TargetScope&) = delete;
+  TargetScope& operator=(const TargetScope&) = delete;
+
+ private:
+  Thread& thread_;
+  uint64_t fixedTicks_;
+};
+
 // The innermost intercepted call on the thread's present stack, or null.
 Call* currentCall(Thread& thread);
 

@@ -209,4 +209,15 @@ AgentScope::~AgentScope() {
   SetLastError(lastError_);
 }
 
+TargetScope::TargetScope(const Call& call)
+    : thread_(*call.thread), fixedTicks_(thread_.fixedTicks) {
+  thread_.fixedTicks = 0;
+  thread_.busy = false;
+}
+
+TargetScope::~TargetScope() {
+  thread_.busy = true;
+  thread_.fixedTicks = fixedTicks_;
+}
+
 }  // namespace comtrace

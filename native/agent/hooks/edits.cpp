@@ -61,7 +61,7 @@ HRESULT replaceOutput(Call& call, Reader& reader) {
   if (!readable(place, value.size())) return E_POINTER;
   for (Reader old{oldList.bytes, oldList.bytes + oldList.size}; old.at != old.end;) {
     const auto offset = old.next<uint32_t>();
-    freeResource(old.next<Resource>(), place + offset);
+    freeOutput(call, old.next<Resource>(), place + offset);
   }
   if (value.size() != 0 && !writeMemory(place, value.bytes(), value.size())) return E_POINTER;
   value.giveAway();
@@ -117,11 +117,11 @@ HRESULT storeConverted(const VARIANT& reference, VARIANT& value) {
   return S_OK;
 }
 
-HRESULT storeVariant(VARIANT* place, BuiltValue& value) {
+HRESULT storeVariant(const Call& call, VARIANT* place, BuiltValue& value) {
   VARIANT old;
   if (!read(place, old) || !writeMemory(place, value.bytes(), sizeof old)) return E_POINTER;
   value.giveAway();
-  clearVariant(old);
+  freeOutput(call, Resource::Variant, &old);
   return S_OK;
 }
 
@@ -140,14 +140,14 @@ HRESULT replaceLateOutput(const Call& call, const CallState& state, Reader& read
   if (reference.vt != (VT_BYREF | VT_VARIANT)) {
     return storeConverted(reference, *reinterpret_cast<VARIANT*>(value.bytes()));
   }
-  return storeVariant(reference.pvarVal, value);
+  return storeVariant(call, reference.pvarVal, value);
 }
 
 HRESULT replaceLateResult(const Call& call, Reader& reader) {
   BuiltValue value(reader, false);
   if (value.bytes() == nullptr || value.size() != sizeof(VARIANT)) return E_OUTOFMEMORY;
   VARIANT* place = lateResultOf(call);
-  return place != nullptr ? storeVariant(place, value) : S_OK;
+  return place != nullptr ? storeVariant(call, place, value) : S_OK;
 }
 
 Text nextText(Reader& reader) {

@@ -5,6 +5,7 @@
 #include <oaidl.h>
 
 #include <atomic>
+#include <cstring>
 
 #include "agent/hooks/edits.h"
 #include "agent/hooks/policy.h"
@@ -98,12 +99,17 @@ void failClosed(Call& call, ActionSet hooks, bool called) {
 void runHooks(Call& call, CallState& state, HookPhase phase, ActionSet hooks) {
   const bool called = phase == HookPhase::After;
   const Answer answer = askHooks(call, state, phase, hooks);
-  if (answer.bytes != nullptr) {
-    if (answer.size != 0) applyEdits(call, state, answer, called);
+  if (answer.bytes != nullptr && answer.size == 0) return;
+  // An edit can release an object, and that call can ask a question of its own.
+  void* edits = answer.bytes != nullptr ? allocate(answer.size) : nullptr;
+  if (edits == nullptr) {
+    notice(answer.bytes == nullptr ? NoticeCode::HookLate : NoticeCode::OutOfMemory, call);
+    failClosed(call, hooks, called);
     return;
   }
-  notice(NoticeCode::HookLate, call);
-  failClosed(call, hooks, called);
+  std::memcpy(edits, answer.bytes, answer.size);
+  applyEdits(call, state, {static_cast<uint8_t*>(edits), answer.size}, called);
+  release(edits);
 }
 
 // In steps, so that a detach ends it. Sleep pumps no messages.

@@ -3,6 +3,7 @@
 #include "agent/hooks/builder.h"
 #include "agent/hooks/policy.h"
 #include "agent/memory.h"
+#include "agent/services.h"
 #include "agent/values/call_state.h"
 #include "agent/values/late_bound.h"
 
@@ -76,12 +77,21 @@ void releaseElements(Call& call, const Elements& elements, uint8_t* start, uint6
       if (readCount(call, holding.elements.count, element, innerCount)) {
         releaseElements(call, holding.elements, inner, innerCount);
       }
-      if (holding.resource != Resource::Array) freeResource(holding.resource, place);
+      if (holding.resource != Resource::Array) freeOutput(call, holding.resource, place);
     }
   }
 }
 
 }  // namespace
+
+void freeOutput(const Call& call, Resource resource, void* place) {
+  if (resource == Resource::Bstr || resource == Resource::Hstring ||
+      resource == Resource::TaskMemory) {
+    return freeResource(resource, place);
+  }
+  const TargetScope traced(call);
+  freeResource(resource, place);
+}
 
 void zeroOutputs(const Call& call) {
   if (VARIANT* result = lateResultOf(call)) zero(result, sizeof *result);
@@ -100,7 +110,7 @@ void zeroOutputs(const Call& call) {
 void releaseOutputs(Call& call) {
   auto* result = reinterpret_cast<uint8_t*>(lateResultOf(call));
   if (isSound(result, 1, sizeof(VARIANT)) && !leftAlone(call, Resource::Variant, result)) {
-    freeResource(Resource::Variant, result);
+    freeOutput(call, Resource::Variant, result);
   }
   const Policy& policy = policyFor(call);
   for (uint32_t index = 0; index < policy.outputCount; ++index) {

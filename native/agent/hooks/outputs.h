@@ -6,8 +6,12 @@
 #include <oaidl.h>
 
 #include "agent/call.h"
+#include "protocol/hooks.h"
 
 namespace comtrace::hooks {
+
+// Frees one value in the caller's place. The trace shows the references that this drops.
+void freeOutput(const Call& call, Resource resource, void* place);
 
 // In/out parameters are left alone by both: they stay the caller's to free.
 void zeroOutputs(const Call& call);

@@ -248,6 +248,8 @@ export class ParameterEdits {
     if (direction === 'in' || type.kind !== 'pointer' || !length) return;
     if (!(name in out) && !namesIn(length).some((counter) => counter in out)) return;
     const scope = { ...this.#args, ...(this.facts.returned ? this.facts.out() : {}), ...out };
+    // A caller that passed no place for the count, as to `Next(1, &item, NULL)`, is told none.
+    if (namesIn(length).some((counter) => scope[counter] === null)) return;
     const old = this.#oldOutput(parameter);
     const value = name in out ? out[name] : (old ?? null);
     const plain = type.size && this.encoder.holdings(type.to, `out.${name}`).length === 0;

@@ -21,6 +21,9 @@ d.Remove key
 WScript.Echo "mended", Err.Number
 d.RemoveAll
 WScript.Echo "rule", Hex(Err.Number)
+For Each item In d
+  WScript.Echo "each", item
+Next
 r.Pattern = "a"
 WScript.Echo "test", r.Test("a"), r.Test("a")
 `;
@@ -37,6 +40,7 @@ const HOOKS = `export default (tracer) => {
     if (call.skipped) return;
     call.return('S_OK');
   });
+  tracer.after('IEnumVARIANT::Next', ({ out }) => { if (out.rgVar[0] === 'put') out.rgVar[0] = 'swapped'; });
   tracer.fail('Scripting.Dictionary::RemoveAll', 'E_ABORT');
   tracer.fail('Scripting.Dictionary::Test', 'E_ABORT');
 };`;
@@ -60,6 +64,7 @@ describeEachArch('hooks on late-bound calls', (arch) => {
     ['change the value of a put', 'item 10'],
     ['raise an error with its description', 'remove 80070005 it stays guard'],
     ['replace an array', 'keys 2 renamed extra'],
+    ['replace an item for a caller that asks for no count', 'each swapped'],
     ['mend a failure', 'mended 0'],
     ['fail by a rule', 'rule 80004004'],
     ['leave a member of another class alone', 'test -1 -1'],
@@ -111,6 +116,6 @@ describe('filters in the agent', () => {
       '--exclude',
       '*.Item',
     ];
-    expect(await members(flags)).toEqual(['Add', 'Exists', 'Count', 'Keys', 'Test']);
+    expect(await members(flags)).toEqual(['Add', 'Exists', 'Count', 'Keys', '_NewEnum', 'Test']);
   });
 });

@@ -105,6 +105,12 @@ describeEachArch('hooks that change values', (arch) => {
     expect([...said('Query'), ...said('Release')]).toEqual(['gave 80004002 0', 'gave 0']);
   });
 
+  test('show the Release that is made in the place of the caller', () => {
+    const query = run.events.find(({ method, changed }) => method === 'QueryInterface' && changed);
+    const inside = run.events.filter(({ type, parent }) => type === 'enter' && parent === query.id);
+    expect(inside.at(-1)).toMatchObject({ method: 'Release', object: query.object });
+  });
+
   test('replace a floating-point result', () => {
     expect(said('Ratio')).toEqual(['1 gave 0.5', '2 gave 0.25', '3 gave 1.5']);
   });
