@@ -40,6 +40,7 @@ interface Inside {
 const RELEASE = 2;
 const E_NOTIMPL = '0x80004001';
 const QUESTIONS = /^(?:QueryInterface|QueryService|QueryGetData|QueryStatus)$/;
+const NAME_LOOKUPS = /^(?:GetIDsOfNames|GetDispID)$/;
 /** In a trace of failures alone, this many on a thread wait for a call that might enclose them. */
 const MAX_LOOSE = 4096;
 
@@ -237,6 +238,11 @@ export class ErrorAnalyser {
   }
 }
 
+/** A script that names a member needs it, even if the engine around the script succeeds. */
+function isByName({ method, member }: LeaveEvent): boolean {
+  return member !== undefined || NAME_LOOKUPS.test(method);
+}
+
 /** A question answered with no, or a method that is not there, unless it made other work fail. */
 function isRoutine(
   below: Story | undefined,
@@ -244,7 +250,8 @@ function isRoutine(
   outcome: Story['outcome'],
 ): boolean {
   if (outcome === 'swallowed' || outcome === 'unfinished') {
-    return below?.routine === true || below?.leave.hresult?.value === E_NOTIMPL;
+    if (!below) return false;
+    return below.routine || (below.leave.hresult?.value === E_NOTIMPL && !isByName(below.leave));
   }
   const declined = QUESTIONS.test(leave.method) && !leave.skipped && !leave.changed;
   const broken = /^0x800(?:04003|1|7000e|706)/.test(leave.hresult?.value ?? '');

@@ -1,6 +1,16 @@
 import { beforeAll, expect, test } from 'vitest';
 import { checkRules, findErrors } from '../../src/analysis/public.js';
-import { comtrace, describeEachArch, fixture, jsonLines, slowness } from '../support/index.js';
+import {
+  comtrace,
+  describeEachArch,
+  fixture,
+  jsonLines,
+  packagePath,
+  slowness,
+  systemProgram,
+  trace,
+  windowsPath,
+} from '../support/index.js';
 import { lineOf, markedLines, traceAll } from './corpus.js';
 
 const breaches = markedLines('BREAKS');
@@ -89,4 +99,14 @@ describeEachArch("COM's rules and failures", (arch) => {
     expect(stdout).toMatch(/^\S*rules\.cpp\(\d+\): error 0x80030070: .*STG_E_MEDIUMFULL.*3 times/m);
     expect(stdout).toMatch(/changed it to 0x80004005 E_FAIL\n.*swallowed it/);
   });
+});
+
+test('a member that a script needs is no routine failure, even with E_NOTIMPL', async () => {
+  const job = windowsPath(packagePath('test', 'fixtures', 'leaks', 'cycle.js'));
+  const { file } = await trace(systemProgram('cscript.exe'), ['//nologo', job], {
+    flags: ['--fail', 'Scripting.Dictionary::Add=E_NOTIMPL'],
+  });
+  expect((await findErrors(file)).errors).toContainEqual(
+    expect.objectContaining({ call: 'Scripting.Dictionary.Add', routine: false }),
+  );
 });
