@@ -51,6 +51,6 @@ export async function* wineChecks(): AsyncGenerator<Finding> {
     await preparePrefix(findWine(), announce);
     return findWine().prefix;
   });
-  const fetch = 'let npm reach its registry once, or set COMTRACE_NODE to a 64-bit node.exe';
+  const fetch = 'let micromamba or npm fetch it once, or set COMTRACE_NODE to a 64-bit node.exe';
   yield attempt('windows-node', { status: 'missing', remedy: fetch }, () => windowsNode(announce));
 }

@@ -1,4 +1,11 @@
-import { copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { findWine } from '../../../src/cli/wine/installation.js';
@@ -88,6 +95,28 @@ describe.skipIf(onWindows)('on Linux, the command runs itself under Wine', () =>
       const { status, stderr } = await comtrace(['ps'], { env: { [name]: '/missing' } });
       expect([status, stderr]).toEqual([125, expect.stringContaining(`${name} names /missing`)]);
     }
+  });
+
+  test('and refuses a fetched Node that is not the one it asked for', async () => {
+    const folder = scratch();
+    const tools = {
+      micromamba: 'exit 1',
+      npm: `mkdir -p package/bin; echo other >package/bin/node.exe
+        tar czf "$(echo "$2" | tr @ -).tgz" package`,
+    };
+    for (const [name, script] of Object.entries(tools)) {
+      writeFileSync(join(folder, name), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
+    }
+    const env = {
+      PATH: `${folder}:${process.env.PATH}`,
+      XDG_CACHE_HOME: folder,
+      WINEPREFIX: findWine().prefix,
+      COMTRACE_NODE: '',
+    };
+    const { status, stderr } = await comtrace(['ps'], { env });
+    expect(status).toBe(125);
+    expect(stderr).toMatch(/micromamba could not fetch it, and npm gave .* wrong checksum/);
+    expect(readdirSync(join(folder, 'comtrace'), { recursive: true }).join()).not.toMatch(/exe/);
   });
 
   describe('in a new prefix', () => {
