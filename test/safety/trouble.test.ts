@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import {
@@ -101,17 +102,23 @@ describeArch('x64', 'a tracer', (arch) => {
   });
 
   test('that hangs lets it go on within two seconds, and says so when it wakes', async () => {
+    const cue = join(scratch(), 'hang');
     const running = startTracer(
       arch,
       {},
       `
-      tracer.once('create', () => {
-        console.log('hanging');
-        sleep(4000);
-      });
-      console.log((await tracer.wait()).reason);
+      const { existsSync } = await import('node:fs');
+      const ended = tracer.wait();
+      while (!existsSync(process.env.CUE)) await new Promise((resolve) => setTimeout(resolve, 20));
+      console.log('hanging');
+      sleep(4000);
+      console.log((await ended).reason);
       await tracer.waitForExit();`,
+      { CUE: windowsPath(cue) },
     );
+    // Any sooner, and the target would do its waiting as it starts, where nothing is measured.
+    await running.waitFor(/ready/);
+    writeFileSync(cue, '');
     await running.waitFor(/hanging/);
     const longest = await burst(running);
     expect(longest).toBeGreaterThan(100);
