@@ -196,6 +196,7 @@ ENDM
 
 DIRECT_THUNK add_ref, 1
 DIRECT_THUNK release, 1
+DIRECT_THUNK query, 4
 DIRECT_THUNK numbers, 4
 DIRECT_THUNK any, 4
 
@@ -288,6 +289,7 @@ _PDATA SEGMENT READONLY ALIGN(4) ALIAS(".pdata")
     DD comtrace_thunk@IMGREL, comtrace_thunk_end@IMGREL, thunk_unwind@IMGREL
     DD comtrace_thunk_add_ref@IMGREL, comtrace_thunk_add_ref_end@IMGREL, thunk_unwind@IMGREL
     DD comtrace_thunk_release@IMGREL, comtrace_thunk_release_end@IMGREL, thunk_unwind@IMGREL
+    DD comtrace_thunk_query@IMGREL, comtrace_thunk_query_end@IMGREL, thunk_unwind@IMGREL
     DD comtrace_thunk_numbers@IMGREL, comtrace_thunk_numbers_end@IMGREL, thunk_unwind@IMGREL
     DD comtrace_thunk_any@IMGREL, comtrace_thunk_any_end@IMGREL, thunk_unwind@IMGREL
 _PDATA ENDS

@@ -13,6 +13,8 @@ enum class FlatList : uint8_t {
   WriteInputs = 1,
   FollowOutputs = 2,
   WriteOutputs = 3,
+  // The outputs of a call that has failed.
+  WriteFailure = 4,
 };
 
 enum class FlatOp : uint8_t {
@@ -27,13 +29,13 @@ enum class FlatOp : uint8_t {
   Guid = 4,
   Bstr = 5,
   WideString = 6,
-  // One that holds a number or a string. With `first`, the method may have left it as it was.
+  // One that holds a number, a string or an object. With `first`, the method may have left it as it was.
   Variant = 7,
   // As many as word `first` says. With a word `second`, no more than the integer behind that.
   Bytes = 8,
-  // The object that the Interface step found. For QueryInterface, `first` is as in that step.
+  // An object that was followed.
   Object = 9,
-  // An out parameter that has no value after a success.
+  // An out parameter that has no value.
   Absent = 10,
   // The next step is for each of its elements. Their number lies at the offset `first`.
   List = 11,
@@ -41,17 +43,22 @@ enum class FlatOp : uint8_t {
   Struct = 12,
   End = 13,
 
-  // These follow interfaces. A list has at most one Interface, whose IID is where word `first`
-  // points, or else is the program's GUID number `second`.
+  // These follow interfaces. This one's IID is where word `first` points, or else is the program's
+  // GUID number `second`.
   Interface = 14,
-  // It must hold no interface.
-  PlainVariant = 15,
+  // It holds one interface, or none. `first` is as for Variant.
+  InterfaceInVariant = 15,
   // An out parameter, whose present contents must not be taken for a result.
   StalePointer = 16,
   StaleVariant = 17,
-  // A struct with a pointer to VARIANTs at the offset `first`, and their number at `second`. If one
-  // holds an object, the values must be written by a walk.
+  // A struct with a pointer to VARIANTs at the offset `first`, and their number at `second`.
   PassedVariants = 18,
+
+  // Each of these is a whole list, of either kind. The first two are for a late-bound call.
+  Arguments = 19,
+  Results = 20,
+  // Always a surprise.
+  Walk = 21,
 };
 
 enum class FlatPlace : uint8_t {

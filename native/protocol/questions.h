@@ -87,6 +87,8 @@ enum class MethodFlag : uint16_t {
   // It has none even for a call that is not recorded, which only has interfaces to follow.
   ComplexInputInterfaces = 8192,
   ComplexOutputInterfaces = 16384,
+  // QueryInterface, with the signature that it should have.
+  Query = 32768,
 };
 
 constexpr uint32_t kMaxNumbersBytes = 64;

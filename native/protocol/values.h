@@ -139,9 +139,10 @@ struct CaptureProgram {
   // a zero. `units` is even.
   uint16_t memberCount;
   // The steps that follow the header.
-  uint32_t stepCount;
+  uint16_t stepCount;
   // Where each FlatList begins, counted from `noSteps`, at which the empty ones do.
-  uint8_t listStarts[4];
+  uint8_t listStarts[5];
+  uint8_t padding;
   FlatStep noSteps;
 };
 static_assert(sizeof(CaptureProgram) == 32);

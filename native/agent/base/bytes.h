@@ -42,6 +42,25 @@ COMTRACE_INLINE void copyShort(uint8_t* to, const uint8_t* from, size_t count) {
   }
 }
 
+// It reads no byte outside either range, and calls nothing.
+COMTRACE_INLINE bool areSameBytes(const void* left, const void* right, size_t count) {
+  const auto differ = [&]<typename Word>(size_t at, Word /*kind*/) {
+    return load<Word>(static_cast<const uint8_t*>(left) + at) ^
+           load<Word>(static_cast<const uint8_t*>(right) + at);
+  };
+  constexpr size_t kWord = sizeof(uintptr_t);
+  uintptr_t difference = 0;
+  size_t at = 0;
+  if (count < kWord) {
+    for (; at < count; at++) difference |= differ(at, uint8_t{});
+    return difference == 0;
+  }
+  for (; at + 2 * kWord < count; at += 2 * kWord)
+    difference |= differ(at, uintptr_t{}) | differ(at + kWord, uintptr_t{});
+  if (at + kWord < count) difference |= differ(at, uintptr_t{});
+  return (difference | differ(count - kWord, uintptr_t{})) == 0;
+}
+
 COMTRACE_INLINE void copyBytes(uint8_t* to, const void* from, size_t count) {
   constexpr size_t kShort = 128;
   if (count <= kShort) return copyShort(to, static_cast<const uint8_t*>(from), count);

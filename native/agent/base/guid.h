@@ -7,6 +7,7 @@
 
 #include "agent/base/bytes.h"
 #include "agent/base/compiler.h"
+#include "agent/base/hash_index.h"
 
 namespace comtrace {
 
@@ -19,9 +20,8 @@ COMTRACE_INLINE bool isSame(const GUID& left, const GUID& right) {
 
 // Its high bits are the best mixed.
 COMTRACE_INLINE uint64_t hashGuid(const GUID& guid) {
-  constexpr uint64_t kOdd = 0x9E3779B97F4A7C15;
-  const uint64_t mixed = lowHalf(guid) * kOdd ^ highHalf(guid);
-  return (mixed ^ mixed >> 32) * kOdd;
+  const uint64_t mixed = lowHalf(guid) * kHashFactor ^ highHalf(guid);
+  return (mixed ^ mixed >> 32) * kHashFactor;
 }
 
 }  // namespace comtrace

@@ -7,8 +7,11 @@
 
 namespace comtrace {
 
+// Odd, so no two words give one product. It mixes the high bits best.
+constexpr uint64_t kHashFactor = 0x9E3779B97F4A7C15;
+
 inline uint32_t hashWord(uint64_t word) {
-  return static_cast<uint32_t>((word * 0x9E3779B97F4A7C15ULL) >> 32);
+  return static_cast<uint32_t>((word * kHashFactor) >> 32);
 }
 
 inline uint32_t hashAddress(const void* address) {

@@ -26,6 +26,7 @@ class Lock {
   void acquire() {
     if (held_.exchange(true, std::memory_order_acquire)) wait();
   }
+  [[nodiscard]] bool isHeld() const { return held_.load(std::memory_order_relaxed); }
   void release() { held_.store(false, std::memory_order_release); }
 
  private:

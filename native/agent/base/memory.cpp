@@ -129,10 +129,10 @@ bool startMemory() {
   return heap != nullptr && AddVectoredExceptionHandler(1, onException) != nullptr;
 }
 
-bool readable(const void* address, size_t bytes) {
+COMTRACE_OUT_OF_LINE bool readable(const void* address, size_t bytes) {
   const auto first = reinterpret_cast<uintptr_t>(address);
   const bool onePage = bytes - 1 < kPageBytes - first % kPageBytes;
-  return (onePage && isKnownReadable(first)) || arePagesReadable(first, bytes);
+  return onePage && isCached(first) ? isStillReadable(first) : arePagesReadable(first, bytes);
 }
 
 bool readMemory(void* to, const void* from, size_t bytes) {
@@ -154,6 +154,10 @@ bool writeMemory(void* to, const void* from, size_t bytes) {
 bool executable(const void* address) { return (accessOf(pageOf(address)) & kExecutable) != 0; }
 
 bool writable(const void* address) { return (accessOf(pageOf(address)) & kWritable) != 0; }
+
+bool isKnownOutsideImages(const void* address) {
+  return (page_cache::accessOf(pageOf(address)) & (kReadable | kInImage)) == kReadable;
+}
 
 void forgetPages(const void* address, size_t bytes) {
   const uintptr_t count = std::min<uintptr_t>(bytes / kPageBytes + 2, page_cache::kPages);

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "agent/base/compiler.h"
 #include "agent/base/peek.h"
@@ -31,10 +32,18 @@ COMTRACE_INLINE uintptr_t accessOf(uintptr_t page) {
 
 }  // namespace page_cache
 
+// For an address on a page that is in the cache, which can be out of date.
+COMTRACE_INLINE bool isStillReadable(uintptr_t address) {
+  return comtrace_probe(reinterpret_cast<const void*>(address & ~(sizeof(void*) - 1)));
+}
+
+COMTRACE_INLINE bool isCached(uintptr_t address) {
+  return page_cache::accessOf(address & ~(kPageBytes - 1)) != 0;
+}
+
 // As `readable` for one byte, but also false if the system would have to be asked.
 COMTRACE_INLINE bool isKnownReadable(uintptr_t address) {
-  return page_cache::accessOf(address & ~(kPageBytes - 1)) != 0 &&
-         comtrace_probe(reinterpret_cast<const void*>(address & ~(sizeof(void*) - 1)));
+  return isCached(address) && isStillReadable(address);
 }
 
 // False, with no fault and no guard page tripped, unless the whole range can be read.
@@ -45,11 +54,15 @@ bool writeMemory(void* to, const void* from, size_t bytes);
 
 template <typename T>
 bool read(const void* from, T& to) {
-  return readMemory(static_cast<void*>(&to), from, sizeof(T));
+  if (!readable(from, sizeof(T))) return false;
+  std::memcpy(static_cast<void*>(&to), from, sizeof(T));
+  return true;
 }
 
 bool executable(const void* address);
 bool writable(const void* address);
+// False if the system would have to be asked.
+bool isKnownOutsideImages(const void* address);
 
 // What to do about a page that cannot be written. Keep is for one that another thread may be
 // opening and closing.

@@ -8,8 +8,10 @@
 
 #include <utility>
 
+#include "agent/calls/asides.h"
 #include "agent/calls/familiar_calls.h"
-#include "agent/calls/familiar_records.h"
+#include "agent/calls/familiar_enters.h"
+#include "agent/calls/familiar_leaves.h"
 #include "agent/calls/intercept.h"
 #include "agent/calls/thunk_choice.h"
 
@@ -23,24 +25,24 @@ constexpr uint32_t kUsualWords = 8;
 static_assert(kMaxNumbersBytes <= kUsualWords * sizeof(uintptr_t));
 
 COMTRACE_OUT_OF_LINE void enterAside(Call& call) {
-  comtrace_save_vectors(call.registers);
+  comtrace_save_vectors(call.registers->xmm);
   intercept::finishEnter(call);
-  comtrace_load_vectors(call.registers);
+  comtrace_load_vectors(call.registers->xmm);
 }
 
 COMTRACE_OUT_OF_LINE uintptr_t leaveAside(Registers& registers, uintptr_t result, uint64_t ticks) {
   registers.result[0] = result;
-  comtrace_save_vectors(&registers);
+  comtrace_save_vectors(registers.xmm);
   intercept::finishLeave(registers, ticks);
-  comtrace_load_vectors(&registers);
+  comtrace_load_vectors(registers.xmm);
   return result;
 }
 
 COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN uintptr_t recheckAside(Call& call, uintptr_t result) {
   if (comtrace_peek(call.self) != call.pointer->slots || !call.pointer->vtable->isAsLastSeen()) {
-    comtrace_save_vectors(call.registers);
+    comtrace_save_vectors(call.registers->xmm);
     intercept::recheck(call);
-    comtrace_load_vectors(call.registers);
+    comtrace_load_vectors(call.registers->xmm);
   }
   frames::pop(call, *call.callStack);
   return result;
@@ -56,7 +58,7 @@ template <Form kForm>
 COMTRACE_INLINE uintptr_t callMethod(const Call& call, uintptr_t* words) {
   void* method = registersBelow(words).target;
   if constexpr (counts(kForm)) return callWith(method, words, std::make_index_sequence<1>());
-  if (kForm == Form::Numbers || call.plan->argumentBytes <= kUsualWords * sizeof(uintptr_t))
+  if (kForm != Form::Any || call.plan->argumentBytes <= kUsualWords * sizeof(uintptr_t))
     return callWith(method, words, std::make_index_sequence<kUsualWords>());
   return callWith(method, words, std::make_index_sequence<kMostWords>());
 }
@@ -91,10 +93,13 @@ COMTRACE_INLINE uintptr_t trace(uintptr_t* words, Stub& stub) {
   Registers& registers = registersBelow(words);
   auto* self = reinterpret_cast<void*>(words[0]);
   familiar_calls::Found found;
-  if (!familiar_calls::find<kForm>(words, kMostWords * sizeof(uintptr_t), self, stub, found) ||
-      (kForm == Form::Any && found.frame->depth >= frames::kDeepCalls)) [[unlikely]] {
-    return decline(words);
+  while (!familiar_calls::find<kForm>(words, kMostWords * sizeof(uintptr_t), self, stub, found))
+      [[unlikely]] {
+    // Nearly every new object is first called by one of IUnknown's methods.
+    if (!isOfIUnknown(kForm) || !asides::take<asides::meet>(stub, words)) return decline(words);
   }
+  if (kForm == Form::Any && found.frame->depth >= frames::kDeepCalls) [[unlikely]]
+    return decline(words);
   if (!thunk_choice::suits<kForm>(*found.plan)) [[unlikely]] {
     thunk_choice::demote(stub);
     return decline(words);
@@ -127,6 +132,10 @@ COMTRACE_FLATTEN uintptr_t comtrace_trace_add_ref(uintptr_t* words, Stub* stub) 
 
 COMTRACE_FLATTEN uintptr_t comtrace_trace_release(uintptr_t* words, Stub* stub) {
   return direct_calls::trace<Form::Release>(words, *stub);
+}
+
+COMTRACE_FLATTEN uintptr_t comtrace_trace_query(uintptr_t* words, Stub* stub) {
+  return direct_calls::trace<Form::Query>(words, *stub);
 }
 
 COMTRACE_FLATTEN uintptr_t comtrace_trace_numbers(uintptr_t* words, Stub* stub) {

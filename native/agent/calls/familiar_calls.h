@@ -1,6 +1,7 @@
 // The path of nearly every call: one on a known object, by a thread that is ready. Nothing here
 // calls the system or the C library, so nothing can change the last error or a vector register, or
-// come back into the agent. What needs more is left, untouched, to calls/intercept.h.
+// come back into the agent. What needs more takes one of calls/asides.h, or is left to
+// calls/intercept.h.
 //
 // It is compiled once for each Form, so that a call pays only for what its kind of method needs.
 #pragma once
@@ -23,6 +24,7 @@ namespace comtrace::familiar_calls {
 struct Found {
   Thread* thread;
   CallStack* stack;
+  const Call* outer;
   Call* frame;
   Pointer* pointer;
   Binding* binding;
@@ -55,7 +57,7 @@ COMTRACE_INLINE bool find(const uintptr_t* words, uint32_t bytes, void* self, co
     return false;
   }
   CallStack* stack = thread->callStack;
-  const uint32_t slot = kForm == Form::AddRef ? 1 : kForm == Form::Release ? 2 : stub.slot;
+  const uint32_t slot = isOfIUnknown(kForm) ? static_cast<uint32_t>(kForm) : stub.slot;
   Pointer* pointer = unchangedPointer(self, stub, slot);
   if (pointer == nullptr) [[unlikely]]
     return false;
@@ -68,12 +70,13 @@ COMTRACE_INLINE bool find(const uintptr_t* words, uint32_t bytes, void* self, co
     if (binding == nullptr) return false;
   }
   Call* frame = stack->first;
-  if (const Call* top = stack->top) {
+  const Call* top = stack->top;
+  if (top != nullptr) {
     if (!frames::isOpen(*top, words, teb)) [[unlikely]]
       return false;
     frame = top->inner;
   }
-  found = {thread, stack, frame, pointer, binding, binding->plan.load(std::memory_order_acquire)};
+  found = {thread, stack, top, frame, pointer, binding, binding->plan.load(std::memory_order_acquire)};
   return frame != nullptr;
 }
 

@@ -175,7 +175,7 @@ void leave(Call& call, uint64_t ticks) {
                   (call.disposition == Disposition::Deferred && failure);
   Contents contents = captureValues(call, Flow::Out, recorded);
   if (recorded && !failure && setting(SettingFlag::Stacks)) out_memory::leave(call);
-  if (plan.role == Role::NamesMember && !failure) values::learnMembers(call);
+  if (plan.role == Role::NamesMember && !failure) values::learnMembers(call, call.hresult());
   if (recorded && failure) {
     contents.error = captureInto(thread.scratch->error, kErrorRoom, [&](Writer& writer) {
       values::captureError(call, writer);

@@ -7,7 +7,8 @@
 #include "agent/base/compiler.h"
 #include "agent/base/teb.h"
 #include "agent/calls/familiar_calls.h"
-#include "agent/calls/familiar_records.h"
+#include "agent/calls/familiar_enters.h"
+#include "agent/calls/familiar_leaves.h"
 #include "agent/calls/folding.h"
 #include "agent/calls/frames.h"
 #include "agent/calls/full_calls.h"
@@ -80,10 +81,7 @@ Binding* bindMethod(Call& call, Stub& stub) {
   if (stub.selfAt != SelfAt::FirstWord) thunk_choice::demote(stub);
   if (pointer == nullptr) return nullptr;
   frames::setPointer(call, *pointer);
-  Interface* owner = pointer->shape.ownerOf(stub.slot);
-  // Another object of the class has shown that the vtable is longer.
-  if (owner == nullptr && !pointer->vtable->ambiguous)
-    owner = pointer->vtable->shape.ownerOf(stub.slot);
+  Interface* owner = past_end::ownerOf(*pointer, stub.slot);
   if (owner == nullptr) {
     const past_end::Caller caller = past_end::callerOf(call, stub);
     if (caller == past_end::Caller::Component) return nullptr;
@@ -212,6 +210,8 @@ COMTRACE_INLINE bool byForm(const MethodPlan& plan, Step step) {
       return step.template operator()<Form::AddRef>();
     case Form::Release:
       return step.template operator()<Form::Release>();
+    case Form::Query:
+      return step.template operator()<Form::Query>();
     case Form::Numbers:
       return step.template operator()<Form::Numbers>();
     default:
@@ -306,7 +306,8 @@ COMTRACE_FLATTEN bool comtrace_enter(Registers* registers, uintptr_t* words, uin
   if (stub.selfAt != SelfAt::FirstWord ||
       !familiar_calls::find<Form::Any>(words, kRegisterBytes, self, stub, found) ||
       !values::flat::canRun(words, *found.plan)) [[unlikely]] {
-    return enterUnfamiliar(registers, words, stub);
+    return !past_end::isPrivateAgain(self, stub, words[-1]) &&
+           enterUnfamiliar(registers, words, stub);
   }
   const MethodPlan& plan = *found.plan;
   if (!plans::intercepts(plan)) [[unlikely]]
@@ -341,7 +342,8 @@ void comtrace_unwind(Registers* registers, const void* catcher) {
   const KeptLastError kept;
   // The exception may come from code that the agent itself was calling.
   if (Thread* own = threads::own()) own->busy = false;
-  Call* call = frames::openCall(*registers);
+  // A stack can overflow before the thunk's frame has been filled in.
+  Call* call = readable(registers->call, sizeof(Call)) ? frames::openCall(*registers) : nullptr;
   // That is where a crash ends, with its calls unfinished. If it is no crash, wasLeft finds them.
   if (call == nullptr || inNtdll(catcher)) return;
   Thread* thread = session::enterAgent(Teb::current());

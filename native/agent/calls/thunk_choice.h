@@ -11,18 +11,16 @@
 
 namespace comtrace {
 
-enum class Form : uint8_t {
-  AddRef,
-  Release,
-  // See MethodFlag::Numbers.
-  Numbers,
-  Any,
-};
+// Query and Numbers have a MethodFlag of their name. IUnknown's three are numbered as their slots.
+enum class Form : uint8_t { Query, AddRef, Release, Numbers, Any };
 
 constexpr bool counts(Form form) { return form == Form::AddRef || form == Form::Release; }
 
+constexpr bool isOfIUnknown(Form form) { return counts(form) || form == Form::Query; }
+
 COMTRACE_INLINE Form formOf(const MethodPlan& plan) {
   if (has(plan, MethodFlag::Numbers)) return Form::Numbers;
+  if (has(plan, MethodFlag::Query)) return Form::Query;
   if (plan.result != ResultKind::Count) return Form::Any;
   return plan.role == Role::AddRef ? Form::AddRef : Form::Release;
 }
@@ -38,6 +36,8 @@ COMTRACE_INLINE bool suits(const MethodPlan& plan) {
   constexpr uint32_t kNever = bits(MethodFlag::Policy, MethodFlag::UnknownArguments);
   constexpr uint32_t kNumbers = bits(MethodFlag::Numbers, MethodFlag::Record);
   if constexpr (kForm == Form::Numbers) return (plan.flags & (kNever | kNumbers)) == kNumbers;
+  constexpr uint32_t kQuery = bits(MethodFlag::Query);
+  if constexpr (kForm == Form::Query) return (plan.flags & (kNever | kQuery)) == kQuery;
   if ((plan.flags & kNever) != 0) return false;
   if constexpr (counts(kForm)) return plan.result == ResultKind::Count;
   return plan.argumentBytes <= kMostWords * sizeof(uintptr_t) && plans::intercepts(plan);
@@ -48,6 +48,7 @@ COMTRACE_INLINE void promote([[maybe_unused]] Stub& stub, [[maybe_unused]] const
 #ifdef COMTRACE_DIRECT_THUNKS
   if (!suits<Form::Any>(plan)) return;
   Thunk* thunk = suits<Form::Numbers>(plan) ? comtrace_thunk_numbers : comtrace_thunk_any;
+  if (formOf(plan) == Form::Query) thunk = comtrace_thunk_query;
   const bool recorded = has(plan, MethodFlag::Record);
   if (formOf(plan) == Form::AddRef)
     thunk = recorded ? comtrace_thunk_add_ref : comtrace_leaf_add_ref;

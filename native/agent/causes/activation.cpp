@@ -21,7 +21,7 @@ bool readArgument(const Call& call, uint32_t word, T& to) {
 }
 
 void addAnswer(const Call& call, const GUID& iid, Evidence& evidence) {
-  const answers::Answered answer = answers::during(call, iid);
+  const answers::Answered answer = answers::during(call, iid, readClock());
   evidence.set(FailureFlag::ObjectHasInterface, answer == answers::Answered::Yes);
   evidence.set(FailureFlag::ObjectLacksInterface, answer == answers::Answered::No);
 }

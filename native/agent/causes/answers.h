@@ -43,11 +43,12 @@ COMTRACE_INLINE void note(const Call& query, const GUID& iid, bool yes, uint64_t
 
 enum class Answered : uint8_t { Unknown, Yes, No };
 
-inline Answered during(const Call& call, const GUID& iid) {
+// Between the call's start and `now`.
+COMTRACE_INLINE Answered during(const Call& call, const GUID& iid, uint64_t now) {
   const uint64_t hash = hashGuid(iid);
   const uint64_t answer = entryOf(hash).load(std::memory_order_relaxed);
   const uint64_t began = coarse(call.enterTicks);
-  const bool since = ((answer - began) & kTimeMask) <= ((coarse(readClock()) - began) & kTimeMask);
+  const bool since = ((answer - began) & kTimeMask) <= ((coarse(now) - began) & kTimeMask);
   if (((answer ^ hash) & kHashMask) != 0 || !since) return Answered::Unknown;
   return (answer & kYes) != 0 ? Answered::Yes : Answered::No;
 }

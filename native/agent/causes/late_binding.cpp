@@ -9,7 +9,7 @@
 #include "agent/transport/channel.h"
 #include "agent/transport/name_table.h"
 #include "agent/values/com_calls.h"
-#include "agent/values/late_bound.h"
+#include "agent/values/invocation.h"
 #include "agent/values/type_information.h"
 #include "agent/values/type_writer.h"
 #include "agent/vtables/vtables.h"

@@ -4,7 +4,7 @@
 #include "agent/hooks/builder.h"
 #include "agent/plans/policy.h"
 #include "agent/transport/scopes.h"
-#include "agent/values/late_bound.h"
+#include "agent/values/invocation.h"
 
 namespace comtrace::hooks {
 namespace {

@@ -202,6 +202,7 @@ Module* at(const void* address) {
 List all() { return {loaded, loaded + loadedCount}; }
 
 bool contain(const void* address) {
+  if (isKnownOutsideImages(address)) return false;
   const Locked locked(lock);
   return at(address) != nullptr;
 }

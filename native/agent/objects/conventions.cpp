@@ -164,7 +164,13 @@ constexpr BarePlan kGivingOther = barePlan(ResultKind::Other);
 
 }  // namespace
 
+void** standardVtable(const void* self, const Stub& stub) {
+  const bool standard = stub.selfAt == SelfAt::FirstWord && !takesRegisters(stub);
+  return standard && !Teb::current().onStack(self) ? vtableThrough(self, stub) : nullptr;
+}
+
 void** findSelf(Call& call, Stub& stub) {
+  if (void** slots = standardVtable(call.self, stub)) return slots;
   Places places = placesThatFit(call, stub);
   // After the place for a result, System V has `this` in rsi, which the thunk does not show.
   const bool unseen = stub.expectedAt == SelfAt::Rdi && (places & only(SelfAt::Rdi)) == 0 &&

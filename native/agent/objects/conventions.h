@@ -7,7 +7,10 @@
 
 namespace comtrace::conventions {
 
-// Sets the call's `self`, and gives its vtable. Null if no object's vtable leads to the stub.
+// The object's vtable, if it is plain that the stub's method is a standard one and was called on it.
+void** standardVtable(const void* self, const Stub& stub);
+// For a call whose `self` is its first word. Corrects that, and gives its vtable. Null if no
+// object's vtable leads to the stub.
 void** findSelf(Call& call, Stub& stub);
 // What lies where the stub's `this` was last found.
 void* usualSelf(const Call& call, const Stub& stub);

@@ -100,6 +100,53 @@ void describe(Thread& thread, const Sighting& sighting) {
   }
 }
 
+// An outer object's reference to its inner one is no caller's.
+bool isAggregating(const Call& call, Flow flow) {
+  const MethodPlan& plan = *call.plan;
+  return plan.role == Role::Creates && flow == Flow::Out && plan.outerWord != kNoWord &&
+         word(call, plan.outerWord) != nullptr;
+}
+
+// Learns all that a pointer among a call's values tells, but counts no reference. So it may be done
+// twice for one call. Null if it is no interface pointer, or cannot be traced.
+const Pointer* introduce(Call& call, void* pointer, const GUID& iid, Flow flow) {
+  Sighting sighting{.address = pointer, .call = &call};
+  if (pointer == nullptr || !read(pointer, sighting.slots)) return nullptr;
+  if (vtables::find(sighting.slots) == nullptr && !inspect::isVtable(sighting.slots))
+    return nullptr;
+  // IID_NULL asks for whichever interface was marshalled, and a proxy's vtable names that.
+  const GUID served = isSame(iid, GUID{}) ? inspect::proxiedInterface(sighting.slots) : iid;
+  sighting.served = interfaces::obtain(*call.thread, served, sighting.slots);
+  if (sighting.served == nullptr) return nullptr;
+  if (flow == Flow::Out && sighting.served->unnamed() && served != GUID_NULL)
+    describe(*call.thread, sighting);
+  sighting.origin = flow == Flow::In ? Origin::Passed : Origin::Returned;
+  const Object* self = objects::of(call);
+  sighting.alone = self != nullptr && self->alone;
+  GUID clsid{};
+  describeByRole(sighting, flow, clsid);
+
+  const Pointer* known = objects::find(pointer);
+  const bool unchanged = isUnchanged(known, sighting);
+  if (!unchanged) known = registration::admit(*call.thread, sighting);
+  // A query on an aggregated wrapper would go to the outer object, which is still being built.
+  if (known == nullptr || isAggregating(call, flow)) return known;
+  if (known->vtable->managed) {
+    // One that has only been called may have been reached through its base class's vtable.
+    const History& history = known->object->history;
+    if (!unchanged || !(history.passedIn || history.delivered))
+      managed::explore(*call.thread, pointer);
+    if (flow == Flow::In) connections::onPassed(call, pointer);
+  }
+  if (flow == Flow::In || !objects::isLive(known)) return known;
+  connections::onHandedOut(call, *known);
+  Object& object = *known->object;
+  object.history.madeAsItsClass |=
+      sighting.origin == Origin::Created && sighting.clsid != nullptr &&
+      hasAny(object.flags, CreateFlag::Class) && clsid == object.clsid;
+  return known;
+}
+
 }  // namespace
 
 void listObject(Call& call, uint64_t id, Flow flow) {
@@ -112,53 +159,26 @@ void listObject(Call& call, uint64_t id, Flow flow) {
   }
 }
 
-uint64_t followInterface(Call& call, void* pointer, const GUID& iid, Flow flow) {
-  if (const Pointer* known = familiar::find(call, pointer, iid, flow)) {
-    familiar::note(call, *known, flow);
-    listObject(call, known->objectId, flow);
-    return known->objectId;
+bool introduceStrangers(Call& call, Flow flow) {
+  for (Followed::Entry& entry : call.thread->followed) {
+    if (entry.pointer == nullptr) entry.pointer = introduce(call, entry.address, *entry.iid, flow);
+    if (entry.pointer == nullptr) return false;
   }
-  Sighting sighting{.address = pointer, .call = &call};
-  if (pointer == nullptr || !read(pointer, sighting.slots)) return 0;
-  if (vtables::find(sighting.slots) == nullptr && !inspect::isVtable(sighting.slots)) return 0;
-  // IID_NULL asks for whichever interface was marshalled, and a proxy's vtable names that.
-  const GUID served = iid == GUID_NULL ? inspect::proxiedInterface(sighting.slots) : iid;
-  sighting.served = interfaces::obtain(*call.thread, served, sighting.slots);
-  if (sighting.served == nullptr) return 0;
-  if (flow == Flow::Out && sighting.served->unnamed() && served != GUID_NULL)
-    describe(*call.thread, sighting);
-  sighting.origin = flow == Flow::In ? Origin::Passed : Origin::Returned;
-  const Object* self = objects::of(call);
-  sighting.alone = self != nullptr && self->alone;
-  GUID clsid{};
-  describeByRole(sighting, flow, clsid);
+  return true;
+}
 
-  const Pointer* known = objects::find(pointer);
-  const bool unchanged = isUnchanged(known, sighting);
-  if (!unchanged) known = registration::admit(*call.thread, sighting);
+void account(Call& call, const Pointer& pointer, Flow flow) {
+  if (isAggregating(call, flow)) return;
+  if (objects::isLive(&pointer)) familiar::note(call, pointer, flow);
+  listObject(call, pointer.objectId, flow);
+}
+
+uint64_t followInterface(Call& call, void* pointer, const GUID& iid, Flow flow) {
+  const Pointer* known = familiar::find(call, pointer, iid, flow);
+  if (known == nullptr) known = introduce(call, pointer, iid, flow);
   if (known == nullptr) return 0;
-  const uint64_t id = known->objectId;
-  // An outer object's reference to its inner one is no caller's.
-  const bool aggregated = sighting.origin == Origin::Created && sighting.partOf != nullptr;
-  // A query on an aggregated wrapper would go to the outer object, which is still being built.
-  if (known->vtable->managed && !aggregated) {
-    // One that has only been called may have been reached through its base class's vtable.
-    const History& history = known->object->history;
-    if (!unchanged || !(history.passedIn || history.delivered))
-      managed::explore(*call.thread, pointer);
-    if (flow == Flow::In) connections::onPassed(call, pointer);
-  }
-  if (flow == Flow::Out && objects::isLive(known)) connections::onHandedOut(call, *known);
-  if (flow == Flow::Out && !aggregated && objects::isLive(known)) {
-    Object& object = *known->object;
-    object.history.madeAsItsClass |=
-        sighting.origin == Origin::Created && sighting.clsid != nullptr &&
-        hasAny(object.flags, CreateFlag::Class) && clsid == object.clsid;
-    lifetimes::onHandedOut(call, object);
-  }
-  if (flow == Flow::In && objects::isLive(known)) known->object->history.passedIn = true;
-  if (!aggregated) listObject(call, id, flow);
-  return id;
+  account(call, *known, flow);
+  return known->objectId;
 }
 
 bool isProxy(const void* interfacePointer) {
@@ -177,7 +197,10 @@ void describeWith(Describer* describe) { describer = describe; }
 
 Pointer* called(Call& call, Stub& stub) {
   void** slots = conventions::findSelf(call, stub);
-  if (slots == nullptr) return chainedTo(call, stub);
+  return slots == nullptr ? chainedTo(call, stub) : calledThrough(call, stub, slots);
+}
+
+Pointer* calledThrough(Call& call, Stub& stub, void** slots) {
   Pointer* known = objects::find(call.self);
   if (objects::isLive(known)) {
     const Thread* endingOn = known->object->endingOn;

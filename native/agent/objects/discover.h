@@ -11,6 +11,11 @@ namespace comtrace {
 // id: 0 if it is no interface pointer. Only Flow::Out counts it as handed out.
 uint64_t followInterface(Call& call, void* pointer, const GUID& iid, Flow flow);
 
+// The two halves of followInterface, for the thread's `followed`. The first may be repeated, and is
+// false if a pointer cannot be traced. The second counts the reference and lists the object.
+bool introduceStrangers(Call& call, Flow flow);
+void account(Call& call, const Pointer& pointer, Flow flow);
+
 // Puts an object on the list of the call's record, if that is of the same flow.
 void listObject(Call& call, uint64_t id, Flow flow);
 
@@ -28,6 +33,8 @@ void describeWith(Describer* describe);
 // For a call that the fast path cannot place. Null if the stub was not reached through an object's
 // vtable, as when it lies past the real end of a vtable of unknown length.
 Pointer* called(Call& call, Stub& stub);
+// The same, when the call's `self` and its vtable are known.
+Pointer* calledThrough(Call& call, Stub& stub, void** slots);
 // After a QueryInterface that succeeded.
 void queried(Call& call);
 

@@ -44,7 +44,7 @@ COMTRACE_INLINE Pointer* find(const Call& call, void* address, const GUID& iid, 
   return plain ? known : nullptr;
 }
 
-// For a pointer that `find` gave, once for each time that it was passed or handed out.
+// For a pointer that `find` gave or that was introduced, once for each time that it was passed or handed out.
 COMTRACE_INLINE void note(const Call& call, const Pointer& pointer, Flow flow) {
   Object& object = *pointer.object;
   if (flow == Flow::Out) return lifetimes::onHandedOut(call, object);

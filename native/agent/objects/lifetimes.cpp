@@ -131,7 +131,9 @@ void afterRelease(Call& call, uint32_t count) {
   }
 }
 
-void awaitEnding(const Thread& thread, const Pointer& pointer) {
+void awaitEnding(Thread& thread, const Pointer& pointer) {
+  if (!objects::isLive(&pointer) || pointer.object->endingOn == nullptr) return;
+  thread.stream.beginWait();
   const uint32_t serial = pointer.serial;
   Backoff backoff(kEndingSpins);
   while (objects::isLive(&pointer) && pointer.serial == serial &&

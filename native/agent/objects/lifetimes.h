@@ -83,7 +83,7 @@ void afterRelease(Call& call, uint32_t count);
 void abandonRelease(Call& call);
 
 // Waits briefly for another thread's Release that may be the last, to learn whether it was.
-void awaitEnding(const Thread& thread, const Pointer& pointer);
+void awaitEnding(Thread& thread, const Pointer& pointer);
 // With no thread, nothing is recorded.
 void onUnloading(Thread* thread, const void* base, size_t size);
 

@@ -1,5 +1,6 @@
 #include "agent/objects/past_end.h"
 
+#include "agent/base/peek.h"
 #include "agent/modules/modules.h"
 #include "agent/objects/objects.h"
 #include "agent/vtables/vtables.h"
@@ -19,7 +20,21 @@ bool isWithinItsObject(const Call& call) {
 
 }  // namespace
 
-Caller callerOf(const Call& call, const Stub& stub) {
+Interface* ownerOf(const Pointer& pointer, uint32_t slot) {
+  Interface* owner = pointer.shape.ownerOf(slot);
+  // Another object of the class may have shown that the vtable is longer.
+  return owner != nullptr || pointer.vtable->ambiguous ? owner
+                                                       : pointer.vtable->shape.ownerOf(slot);
+}
+
+bool isPrivateAgain(const void* self, const Stub& stub, uintptr_t returnAddress) {
+  if (stub.privateCaller.load(std::memory_order_relaxed) != returnAddress) return false;
+  const Pointer* pointer = stub.selfAt == SelfAt::FirstWord ? objects::find(self) : nullptr;
+  return objects::isLive(pointer) && comtrace_peek(self) == pointer->slots &&
+         ownerOf(*pointer, stub.slot) == nullptr;
+}
+
+Caller callerOf(const Call& call, Stub& stub) {
   const Call* outer = call.outer;
   const auto* from = reinterpret_cast<const void*>(call.returnAddress);
   // A tail call returns to the thunk of the method that made it.
@@ -31,6 +46,9 @@ Caller callerOf(const Call& call, const Stub& stub) {
   const bool knowsClass = caller != nullptr && (caller->image.contains(stub.function) ||
                                                 caller->image.contains(stub.vtable->slots));
   if (inProgram && !knowsClass) return Caller::Stranger;
+  // This alone does not depend on the calls around.
+  if (knowsClass && !inProgram && from == reinterpret_cast<const void*>(call.returnAddress))
+    stub.privateCaller.store(call.returnAddress, std::memory_order_relaxed);
   // A base class may lie in another library than the class itself.
   if (isWithinItsObject(call) || stub.selfAt == SelfAt::ThisRegister) return Caller::Component;
   // Such as a tear-off's, which destroys its owner.

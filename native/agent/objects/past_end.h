@@ -2,6 +2,7 @@
 // serve.
 #pragma once
 
+#include "agent/plans/interfaces.h"
 #include "agent/plans/stubs.h"
 #include "agent/thunk/call.h"
 
@@ -16,7 +17,12 @@ enum class Caller : uint8_t {
   Stranger,
 };
 
+// Null if the slot is past the end.
+Interface* ownerOf(const Pointer& pointer, uint32_t slot);
+
 // For a call that is not yet open. Its `pointer` is null if its object is not known.
-Caller callerOf(const Call& call, const Stub& stub);
+Caller callerOf(const Call& call, Stub& stub);
+// Whether callerOf has said Component of a call from the same place. It calls nothing.
+bool isPrivateAgain(const void* self, const Stub& stub, uintptr_t returnAddress);
 
 }  // namespace comtrace::past_end

@@ -10,7 +10,6 @@
 namespace comtrace::records {
 namespace {
 
-constexpr uint32_t kVarintBytes = 10;
 constexpr uint32_t kObjectRecordBytes = 128;
 constexpr uint32_t kBareLeaveBytes = 24;
 

@@ -10,6 +10,7 @@
 
 namespace comtrace::records {
 
+constexpr uint32_t kVarintBytes = 10;
 // The most that a call's record holds beside its lists and blobs.
 constexpr uint32_t kFieldBytes = 80;
 // Sites below this fit in the tag.
@@ -54,12 +55,6 @@ COMTRACE_INLINE bool writeLeaveHead(Stream& stream, Writer& writer, uint64_t tic
   writer.varint(result);
   if (flags != 0) writer.varint(flags);
   return true;
-}
-
-// A list of objects that has one.
-COMTRACE_INLINE void writeObject(Writer& writer, uint64_t id) {
-  writer.byte(1);
-  writer.varint(id);
 }
 
 // False if it was dropped. `ticks` is later than the call's own for a deferred call.

@@ -206,6 +206,15 @@ Pointer* survivor(Thread& thread, const Vtable& vtable, const Sighting& sighting
   return known;
 }
 
+// One more object of a class that is hooked takes too little time to be worth reading the clock.
+bool isRoutine(const Sighting& sighting) {
+  const Vtable* vtable = vtables::find(sighting.slots);
+  const Interface* served = sighting.served;
+  return vtable != nullptr && vtable->patchedInPlace && !vtable->managed &&
+         (served == nullptr || vtable->linkOf(served) != nullptr) &&
+         !setting(SettingFlag::Stacks) && !objects::lock.isHeld();
+}
+
 // The vtable of an object that has changed its class, or of another that has taken its place.
 void coverStranger(void** slots) {
   const Locked locked(objects::lock);
@@ -220,7 +229,7 @@ void coverStranger(void** slots) {
 }  // namespace
 
 Pointer* admit(Thread& thread, const Sighting& sighting) {
-  thread.stream.beginWait();
+  if (!isRoutine(sighting)) thread.stream.beginWait();
   if (const Pointer* known = objects::find(sighting.address))
     lifetimes::awaitEnding(thread, *known);
   const bool mayBeNew = sighting.partOf == nullptr && sighting.call != nullptr;

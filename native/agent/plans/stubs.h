@@ -49,6 +49,8 @@ struct alignas(kIs64Bit ? 64 : 4) Stub {
   std::atomic<Binding*> binding;
   // For a method: a vtable that it was put in, which tells the interface of a copy of that vtable.
   Vtable* vtable;
+  // A return address in the component, from which it was called as a private function.
+  std::atomic<uintptr_t> privateCaller;
   Stub* next;
 };
 

@@ -8,7 +8,7 @@
 #include "agent/plans/sites.h"
 #include "agent/postmortem/blocks.h"
 #include "agent/stacks/stacks.h"
-#include "agent/values/late_bound.h"
+#include "agent/values/invocation.h"
 #include "agent/values/walker.h"
 
 namespace comtrace::out_memory {
@@ -43,8 +43,7 @@ class Transfer {
  private:
   void invocation() {
     const values::Invocation invocation = values::invocationOf(call_, program_);
-    const bool puts = (invocation.flags & (DISPATCH_PROPERTYPUT | DISPATCH_PROPERTYPUTREF)) != 0;
-    if (flow_ == Flow::Out && !puts) variant(invocation.result);
+    if (flow_ == Flow::Out && invocation.givesResult()) variant(invocation.result);
     DISPPARAMS parameters;
     if (invocation.parameters == nullptr || !read(invocation.parameters, parameters)) return;
     inOut_ = true;

@@ -29,10 +29,13 @@ COMTRACE_INLINE void spill(const Call& call, Registers& registers) {
   words[3] = registerOf(registers, 3);
 }
 
+inline void load(Registers& registers, const uintptr_t* words) {
+  for (uint32_t i = 0; i != kInRegisters; i++) registerOf(registers, i) = words[i];
+}
+
 // After a hook, which may have changed the words.
 inline void reload(const Call& call) {
-  if (call.plan->argumentBytes == 0) return;
-  for (uint32_t i = 0; i != kInRegisters; i++) registerOf(*call.registers, i) = call.words[i];
+  if (call.plan->argumentBytes != 0) load(*call.registers, call.words);
 }
 
 }  // namespace comtrace::arguments

@@ -42,6 +42,7 @@ void comtrace_unwind(comtrace::Registers* registers, const void* catcher);
 #ifdef COMTRACE_DIRECT_THUNKS
 comtrace::Thunk comtrace_thunk_numbers;
 comtrace::Thunk comtrace_thunk_any;
+comtrace::Thunk comtrace_thunk_query;
 comtrace::Thunk comtrace_thunk_add_ref;
 comtrace::Thunk comtrace_thunk_release;
 
@@ -49,6 +50,7 @@ comtrace::Thunk comtrace_thunk_release;
 // the general thunk.
 uintptr_t comtrace_trace_numbers(uintptr_t* words, comtrace::Stub* stub);
 uintptr_t comtrace_trace_any(uintptr_t* words, comtrace::Stub* stub);
+uintptr_t comtrace_trace_query(uintptr_t* words, comtrace::Stub* stub);
 uintptr_t comtrace_trace_add_ref(uintptr_t* words, comtrace::Stub* stub);
 uintptr_t comtrace_trace_release(uintptr_t* words, comtrace::Stub* stub);
 
@@ -61,8 +63,8 @@ ULONG comtrace_follow_release(void* self, comtrace::Stub* stub, const uintptr_t*
 ULONG comtrace_framed_add_ref(void* self, comtrace::Stub* stub);
 ULONG comtrace_framed_release(void* self, comtrace::Stub* stub);
 
-// To and from Registers::xmm.
-void comtrace_save_vectors(comtrace::Registers* registers);
-void comtrace_load_vectors(const comtrace::Registers* registers);
+// To and from an array like Registers::xmm, which is aligned to 16 bytes.
+void comtrace_save_vectors(comtrace::Xmm* to);
+void comtrace_load_vectors(const comtrace::Xmm* from);
 #endif
 }

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <cstring>
 
+#include "agent/base/bytes.h"
 #include "agent/base/hash_index.h"
 #include "agent/base/lock.h"
 #include "agent/base/memory.h"
@@ -30,7 +31,7 @@ class NameTable {
   Mention* intern(const void* key, size_t bytes) {
     const uint32_t hash = hashBytes(key, bytes);
     const auto matches = [&](const Mention& mention) {
-      return mention.bytes == bytes && std::memcmp(mention.key(), key, bytes) == 0;
+      return mention.bytes == bytes && areSameBytes(mention.key(), key, bytes);
     };
     if (Mention* known = index_.find(hash, matches)) return known;
     if (count_ == kMaxMentions) return nullptr;
@@ -73,17 +74,27 @@ void defineOnce(Mention* mention, Write write) {
   mention->epoch.store(epoch, std::memory_order_release);
 }
 
+template <typename Value, typename Write>
+void mention(NameTable& table, const Value& value, Write write) {
+  if (wasMentioned(value)) return;
+  const uint64_t mark = mentions::markOf(value);
+  defineOnce(table.intern(&value, sizeof value), write);
+  mentions::entryOf(mark).store(mark, std::memory_order_release);
+}
+
 }  // namespace
 
+std::atomic<uint64_t> mentions::latest[256];
+
 void mentionGuid(const GUID& guid) {
-  defineOnce(guids.intern(&guid, sizeof guid), [&](Definition& fields) {
+  mention(guids, guid, [&](Definition& fields) {
     fields.guid(guid);
     definitions::write(DefinitionKind::Guid, fields);
   });
 }
 
 void mentionHresult(HRESULT hresult) {
-  defineOnce(hresults.intern(&hresult, sizeof hresult), [&](Definition& fields) {
+  mention(hresults, hresult, [&](Definition& fields) {
     fields.varint(static_cast<uint32_t>(hresult));
     definitions::write(DefinitionKind::Hresult, fields);
   });
@@ -98,6 +109,11 @@ uint32_t internName(const wchar_t* text, size_t length) {
 const wchar_t* nameText(uint32_t name) {
   const Mention* mention = names.numbered(name);
   return mention == nullptr ? L"" : static_cast<const wchar_t*>(mention->key());
+}
+
+size_t nameBytes(uint32_t name) {
+  const Mention* mention = names.numbered(name);
+  return mention == nullptr ? 0 : mention->bytes + sizeof(wchar_t);
 }
 
 void mentionName(uint32_t name) {

@@ -44,7 +44,8 @@ class Stream {
   [[nodiscard]] bool isQuick() const { return ring_.next() < quickUntil_; }
   // The same if stacks are all that they ask for, and otherwise false.
   [[nodiscard]] bool isQuickWithStacks() const { return ring_.next() < quickWithStacksUntil_; }
-  // Only after one of those two.
+  [[nodiscard]] bool isQuickWithAnySettings() const { return isQuick() || isQuickWithStacks(); }
+  // Only after one of those.
   [[nodiscard]] Writer beginQuick() const { return beginInPlace(kQuickRoom); }
   COMTRACE_INLINE void commitQuick(Writer writer) {
     prefetchForWriting(writer.at + kPrefetchedBytes);

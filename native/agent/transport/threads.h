@@ -9,6 +9,7 @@
 #include "agent/base/compiler.h"
 #include "agent/base/teb.h"
 #include "agent/thunk/call_stack.h"
+#include "agent/thunk/followed.h"
 #include "agent/transport/channel.h"
 #include "agent/transport/stream.h"
 #include "protocol/records.h"
@@ -53,6 +54,7 @@ struct Thread {
   uint32_t epoch;
   CallStack* callStack;
   Stream stream;
+  Followed followed;
   // Of scratch->objects: those passed to the present call, or handed out by it.
   uint32_t objectCount;
   Flow listing;

@@ -3,7 +3,7 @@
 
 #include "agent/base/compiler.h"
 #include "agent/objects/discover.h"
-#include "agent/objects/familiar.h"
+#include "agent/transport/threads.h"
 #include "agent/values/flat.h"
 #include "agent/values/late_bound.h"
 #include "agent/values/variants.h"
@@ -158,23 +158,23 @@ COMTRACE_OUT_OF_LINE void walk(Call& call, Program program, Flow flow, Purpose p
 COMTRACE_INLINE bool runFlat(Call& call, Flow flow, Writer* writer) {
   const MethodPlan& plan = *call.plan;
   const bool in = flow == Flow::In;
-  Pointer* followed = nullptr;
+  Followed& followed = call.thread->followed;
+  followed.clear();
   if (!flat::canRun(call.words, plan) ||
       !flat::follow(call,
                     flat::stepsOf(plan, in ? FlatList::FollowInputs : FlatList::FollowOutputs),
-                    flow, followed)) {
+                    flow) ||
+      (followed.strangers != 0 && !introduceStrangers(call, flow))) {
     return false;
   }
   if (writer != nullptr) {
     const FlatStep* steps =
         flat::stepsOf(plan, in ? FlatList::WriteInputs : FlatList::WriteOutputs);
-    uint8_t* end = flat::write(call, steps, followed, writer->at);
+    uint8_t* end = flat::write(call, steps, writer->at);
     if (end == nullptr) return false;
     writer->at = end;
   }
-  if (followed == nullptr) return true;
-  familiar::note(call, *followed, flow);
-  listObject(call, followed->objectId, flow);
+  for (const Followed::Entry& entry : followed) account(call, *entry.pointer, flow);
   return true;
 }
 

@@ -1,8 +1,6 @@
 #include "agent/values/encoder.h"
 
-#include <atomic>
-
-#include "agent/transport/definitions.h"
+#include "agent/base/guid.h"
 #include "agent/transport/name_table.h"
 #include "agent/values/com_calls.h"
 
@@ -12,16 +10,7 @@ namespace {
 constexpr size_t kShortRunBytes = 256;
 constexpr size_t kHstringHeaderBytes = 16 + sizeof(void*);
 
-void mention(const GUID& guid) {
-  if (wasMentioned(guid)) return;
-  const uint64_t mention = mentionOf(guid);
-  mentionGuid(guid);
-  mentionedGuids[mention >> 56].store(mention, std::memory_order_release);
-}
-
 }  // namespace
-
-std::atomic<uint64_t> mentionedGuids[256];
 
 size_t Encoder::runLimit() const {
   const size_t room = writer_->room();
@@ -59,7 +48,7 @@ void Encoder::guid(const void* address) {
   if (!writing()) return;
   GUID value;
   if (!in_.read(address, value)) return unreadable(address);
-  mention(value);
+  mentionGuid(value);
   if (isSame(value, GUID{})) return tag(ValueTag::NullGuid);
   tag(ValueTag::Guid, &value, sizeof(value));
 }

@@ -3,14 +3,11 @@
 
 #include <windows.h>
 
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
 #include "agent/base/compiler.h"
-#include "agent/base/guid.h"
 #include "agent/base/writer.h"
-#include "agent/transport/definitions.h"
 #include "agent/values/reader.h"
 #include "protocol/values.h"
 
@@ -33,19 +30,6 @@ COMTRACE_INLINE void writeSigned(Writer& writer, int64_t value) {
 COMTRACE_INLINE void writeInteger(Writer& writer, uint64_t value, bool isSigned) {
   if (isSigned) return writeSigned(writer, static_cast<int64_t>(value));
   writeUnsigned(writer, value);
-}
-
-// Of the GUIDs lately mentioned, each mixed with its session's epoch. A script makes the same few
-// queries over and over.
-extern std::atomic<uint64_t> mentionedGuids[256];
-
-COMTRACE_INLINE uint64_t mentionOf(const GUID& guid) {
-  return hashGuid(guid) + definitions::epoch();
-}
-
-COMTRACE_INLINE bool wasMentioned(const GUID& guid) {
-  const uint64_t mention = mentionOf(guid);
-  return mentionedGuids[mention >> 56].load(std::memory_order_acquire) == mention;
 }
 
 // With no writer it writes nothing. Only text and bytes look at the room: any other value is small,

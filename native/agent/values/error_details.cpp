@@ -9,7 +9,7 @@
 #include "agent/values/com_calls.h"
 #include "agent/values/error_origin.h"
 #include "agent/values/error_support.h"
-#include "agent/values/late_bound.h"
+#include "agent/values/invocation.h"
 #include "protocol/records.h"
 
 namespace comtrace::values {

@@ -6,8 +6,6 @@
 namespace comtrace::values {
 namespace {
 
-constexpr uint16_t kErrorSet = ValueState::ErrorSetHere | ValueState::ErrorSetWithin;
-
 // The marks run unbroken from some call outwards.
 void disown(Call* call) {
   for (; call != nullptr && call->valueState.any(kErrorSet); call = call->outer) {

@@ -6,9 +6,21 @@
 
 #include <oaidl.h>
 
+#include "agent/base/compiler.h"
+#include "agent/base/flags.h"
 #include "agent/thunk/call.h"
+#include "protocol/records.h"
 
 namespace comtrace::values {
+
+constexpr uint16_t kErrorSet = ValueState::ErrorSetHere | ValueState::ErrorSetWithin;
+
+// For a failure that is not late-bound, without stacks: whether captureError would do nothing.
+COMTRACE_INLINE bool hasNoErrorDetails(const Call& call, HRESULT result) {
+  return result != DISP_E_EXCEPTION && !hasAny(call.enterFlags, EnterFlag::Proxy) &&
+         !call.valueState.any(kErrorSet) &&
+         (call.outer == nullptr || !call.outer->valueState.any(kErrorSet));
+}
 
 // The target has set the thread's error object, or has taken or cleared it (not `present`).
 // `object` is null when it is not known.

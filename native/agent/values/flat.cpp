@@ -7,29 +7,17 @@
 
 #include <algorithm>
 
-#include "agent/base/guid.h"
 #include "agent/base/memory.h"
 #include "agent/objects/familiar.h"
 #include "agent/transport/channel.h"
+#include "agent/transport/threads.h"
+#include "agent/values/flat_parts.h"
 #include "agent/values/variants.h"
 
 namespace comtrace::values::flat {
 namespace {
 
-using Place = const uint8_t*;
-
 COMTRACE_INLINE Place wordsOf(const Call& call) { return reinterpret_cast<Place>(call.words); }
-
-COMTRACE_OUT_OF_LINE bool areKnownPages(uintptr_t first, size_t bytes) {
-  const uintptr_t last = first + bytes - 1;
-  return isKnownReadable(first) && ((first ^ last) < kPageBytes || isKnownReadable(last));
-}
-
-// For one to kPageBytes bytes.
-COMTRACE_INLINE bool canRead(const Call& call, const void* address, size_t bytes) {
-  const auto first = reinterpret_cast<uintptr_t>(address);
-  return isOnStack(call, first, bytes) || areKnownPages(first, bytes);
-}
 
 // What follows writes a string or a buffer that ends before `limit`, and gives null for a surprise.
 
@@ -82,29 +70,19 @@ COMTRACE_OUT_OF_LINE uint8_t* writeBytes(const Call& call, const FlatStep& step,
   return writeRun(to, ValueTag::Bytes, data, count);
 }
 
-COMTRACE_INLINE bool writeGuid(Writer& writer, Place at) {
-  const auto value = load<GUID>(at);
-  if (!wasMentioned(value)) return false;
-  const bool null = isSame(value, GUID{});
-  writer.byte(null ? ValueTag::NullGuid : ValueTag::Guid);
-  if (!null) writer.copy<sizeof(GUID)>(&value);
-  return true;
-}
-
-// `follow` has read the IID.
-COMTRACE_INLINE void writeObject(Writer& writer, const Call& call, const FlatStep& step,
-                                 const Pointer& pointer) {
-  const bool identity =
-      step.first != 0 &&
-      isSame(*reinterpret_cast<const GUID*>(call.words[step.first]), IID_IUnknown);
-  writer.byte(identity ? ValueTag::Identity : ValueTag::Object);
-  writer.varint(pointer.objectId);
-  if (identity) writer.varint(reinterpret_cast<uintptr_t>(pointer.address.load()));
+COMTRACE_INLINE uint8_t* writeObject(const Call& call, const void* address, uint8_t* to) {
+  for (const Followed::Entry& entry : call.thread->followed) {
+    if (entry.address != address) continue;
+    Writer writer{to, nullptr};
+    writer.byte(ValueTag::Object);
+    writer.varint(entry.pointer->objectId);
+    return writer.at;
+  }
+  return nullptr;
 }
 
 // For a step whose value is a pointer, which is not null.
-COMTRACE_INLINE uint8_t* writeHeld(const Call& call, const FlatStep& step, Place pointer,
-                                   const Pointer* followed, Writer writer) {
+COMTRACE_INLINE uint8_t* writeHeld(const Call& call, const FlatStep& step, Place pointer, Writer writer) {
   switch (step.op) {
     case FlatOp::Bstr:
       return writeBstr(call, pointer, writer.at, writer.end);
@@ -113,9 +91,7 @@ COMTRACE_INLINE uint8_t* writeHeld(const Call& call, const FlatStep& step, Place
     case FlatOp::Bytes:
       return writeBytes(call, step, writer.at, writer.end);
     case FlatOp::Object:
-      if (followed == nullptr) return nullptr;
-      writeObject(writer, call, step, *followed);
-      return writer.at;
+      return writeObject(call, pointer, writer.at);
     default:
       writer.byte(ValueTag::Address);
       writer.varint(reinterpret_cast<uintptr_t>(pointer));
@@ -123,15 +99,12 @@ COMTRACE_INLINE uint8_t* writeHeld(const Call& call, const FlatStep& step, Place
   }
 }
 
-COMTRACE_INLINE uint8_t* writeVariant(const Call& call, Place at, Writer writer) {
-  if (load<VARTYPE>(at) != VT_BSTR) return writeScalarVariant(writer, at) ? writer.at : nullptr;
-  const auto text = load<Place>(at + offsetof(VARIANT, byref));
-  return text == nullptr ? nullptr : writeBstr(call, text, writer.at, writer.end);
+COMTRACE_INLINE bool isStale(const Call& call, const FlatStep& step, Place variant) {
+  return step.first != 0 && call.valueState.remembers(pointerInVariant(variant));
 }
 
 // For a step that stands alone, whose value is at `at`.
-COMTRACE_INLINE uint8_t* writeValue(const Call& call, const FlatStep& step, Place at,
-                                    const Pointer* followed, Writer writer) {
+COMTRACE_INLINE uint8_t* writeValue(const Call& call, const FlatStep& step, Place at, Writer writer) {
   switch (step.op) {
     case FlatOp::Integer:
       writeInteger(writer, loadInteger(at, step.size, step.first != 0), step.first != 0);
@@ -143,14 +116,13 @@ COMTRACE_INLINE uint8_t* writeValue(const Call& call, const FlatStep& step, Plac
     case FlatOp::Guid:
       return writeGuid(writer, at) ? writer.at : nullptr;
     case FlatOp::Variant:
-      if (step.first != 0 && call.valueState.remembers(pointerInVariant(at))) return nullptr;
-      return writeVariant(call, at, writer);
+      return isStale(call, step, at) ? nullptr : writeVariant(call, at, writer.at, writer.end);
     case FlatOp::Absent:
       writer.byte(ValueTag::Absent);
       return writer.at;
     default:
       if (load<Place>(at) != nullptr)
-        return writeHeld(call, step, load<Place>(at), followed, writer);
+        return writeHeld(call, step, load<Place>(at), writer);
       writer.byte(ValueTag::Null);
       return writer.at;
   }
@@ -171,41 +143,46 @@ COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN uint8_t* writeList(const Call& call, const
     return nullptr;
   writer.byte(ValueTag::List);
   for (Place at = first; at != first + size_t{count} * element.size; at += element.size) {
-    writer.at = writer.at < limit ? writeValue(call, element, at, nullptr, writer) : nullptr;
+    writer.at = writer.at < limit ? writeValue(call, element, at, writer) : nullptr;
     if (writer.at == nullptr) return nullptr;
   }
   writer.byte(ValueTag::End);
   return writer.at;
 }
 
-COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN Pointer* findInterface(const Call& call, const FlatStep& step,
-                                                             void* address, Flow flow) {
+COMTRACE_INLINE bool followTyped(const Call& call, const FlatStep& step, void* address, Flow flow) {
   const auto* iid = step.first == 0 ? &Program(programOf(*call.plan)).guid(step.second)
                                     : reinterpret_cast<const GUID*>(call.words[step.first]);
-  if (step.first != 0 && !canRead(call, iid, sizeof *iid)) return nullptr;
-  return familiar::find(call, address, *iid, flow);
+  return (step.first == 0 || canRead(call, iid, sizeof *iid)) &&
+         followPointer(call, address, *iid, flow);
 }
 
-COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool followPassed(const Call& call, Place variants,
-                                                        uint32_t count) {
+COMTRACE_INLINE bool followPassed(const Call& call, Place variants, uint32_t count) {
   if (count == 0 || variants == nullptr) return true;
   if (count > kPageBytes / sizeof(VARIANT) || !canRead(call, variants, count * sizeof(VARIANT)))
     return false;
   for (Place at = variants; at != variants + count * sizeof(VARIANT); at += sizeof(VARIANT)) {
-    const auto type = load<VARTYPE>(at);
-    if (holdsNoInterface(type)) continue;
-    if (type != VT_DISPATCH) return false;
-    const Pointer* known =
-        familiar::find(call, load<void*>(at + offsetof(VARIANT, byref)), IID_IDispatch, Flow::In);
-    if (known == nullptr) return false;
-    familiar::note(call, *known, Flow::In);
+    if (!holdsNoInterface(load<VARTYPE>(at)) && !followVariant(call, at, Flow::In)) return false;
   }
   return true;
 }
 
-}  // namespace
+// For a step whose value is at `at`.
+COMTRACE_INLINE bool followValue(Call& call, const FlatStep& step, Place at, Flow flow) {
+  if (step.op == FlatOp::Interface)
+    return load<void*>(at) == nullptr || followTyped(call, step, load<void*>(at), flow);
+  if (step.op == FlatOp::InterfaceInVariant) {
+    return holdsNoInterface(load<VARTYPE>(at)) ||
+           (!isStale(call, step, at) && followVariant(call, at, flow));
+  }
+  if (step.op == FlatOp::PassedVariants)
+    return followPassed(call, load<Place>(at + step.first), load<uint32_t>(at + step.second));
+  const void* stale = step.op == FlatOp::StalePointer ? load<void*>(at) : pointerInVariant(at);
+  if (stale != nullptr) call.valueState.remember(stale);
+  return true;
+}
 
-COMTRACE_FLATTEN bool follow(Call& call, const FlatStep* step, Flow flow, Pointer*& followed) {
+COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool followEach(Call& call, const FlatStep* step, Flow flow) {
   for (; step->op != FlatOp::Done; ++step) {
     Place at = wordsOf(call) + step->offset;
     if (step->place != FlatPlace::Here) {
@@ -213,24 +190,13 @@ COMTRACE_FLATTEN bool follow(Call& call, const FlatStep* step, Flow flow, Pointe
       if (at == nullptr && step->place == FlatPlace::Behind) continue;
       if (!canRead(call, at, step->size)) return false;
     }
-    if (step->op == FlatOp::PlainVariant) {
-      if (!holdsNoInterface(load<VARTYPE>(at))) return false;
-    } else if (step->op == FlatOp::PassedVariants) {
-      if (!followPassed(call, load<Place>(at + step->first), load<uint32_t>(at + step->second)))
-        return false;
-    } else if (step->op != FlatOp::Interface) {
-      const void* stale = step->op == FlatOp::StalePointer ? load<void*>(at) : pointerInVariant(at);
-      if (stale != nullptr) call.valueState.remember(stale);
-    } else if (void* address = load<void*>(at)) {
-      followed = findInterface(call, *step, address, flow);
-      if (followed == nullptr) return false;
-    }
+    if (!followValue(call, *step, at, flow)) return false;
   }
   return true;
 }
 
-COMTRACE_FLATTEN uint8_t* write(const Call& call, const FlatStep* step, const Pointer* followed,
-                                uint8_t* to) {
+COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN uint8_t* writeEach(const Call& call, const FlatStep* step,
+                                                         uint8_t* to) {
   Writer writer{to, to + kRunBytes};
   for (Place base = wordsOf(call); step->op != FlatOp::Done; ++step) {
     Place at = base + step->offset;
@@ -243,7 +209,7 @@ COMTRACE_FLATTEN uint8_t* write(const Call& call, const FlatStep* step, const Po
       if (!canRead(call, at, step->size)) return nullptr;
     }
     if (step->op < FlatOp::List) {
-      writer.at = writeValue(call, *step, at, followed, writer);
+      writer.at = writeValue(call, *step, at, writer);
     } else if (step->op == FlatOp::List) {
       writer.at = writeList(call, step++, base, writer.at, writer.end);
     } else {
@@ -254,6 +220,64 @@ COMTRACE_FLATTEN uint8_t* write(const Call& call, const FlatStep* step, const Po
     if (writer.at == nullptr) return nullptr;
   }
   return writer.at;
+}
+
+COMTRACE_OUT_OF_LINE bool areTwoKnownPages(uintptr_t first, uintptr_t last) {
+  return isKnownReadable(first) && isKnownReadable(last);
+}
+
+}  // namespace
+
+COMTRACE_OUT_OF_LINE bool areKnownPages(uintptr_t first, size_t bytes) {
+  const uintptr_t last = first + bytes - 1;
+  if ((first ^ last) >= kPageBytes) [[unlikely]]
+    return areTwoKnownPages(first, last);
+  if (!isCached(first)) [[unlikely]]
+    return false;
+  return isStillReadable(first);
+}
+
+COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool followPointer(const Call& call, void* address,
+                                                         const GUID& iid, Flow flow) {
+  Followed& followed = call.thread->followed;
+  if (followed.count == Followed::kMost) [[unlikely]]
+    return false;
+  const Pointer* known = familiar::find(call, address, iid, flow);
+  followed.entries[followed.count++] = {address, &iid, known};
+  if (known == nullptr) followed.strangers++;
+  return true;
+}
+
+COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool followVariant(const Call& call, Place at, Flow flow) {
+  const auto type = load<VARTYPE>(at);
+  if (type != VT_DISPATCH && type != VT_UNKNOWN) return holdsNoInterface(type);
+  auto* address = load<void*>(at + offsetof(VARIANT, byref));
+  return address == nullptr ||
+         followPointer(call, address, type == VT_DISPATCH ? IID_IDispatch : IID_IUnknown, flow);
+}
+
+COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN uint8_t* writeVariant(const Call& call, Place at, uint8_t* to,
+                                                            const uint8_t* limit) {
+  const auto type = load<VARTYPE>(at);
+  const auto held = load<Place>(at + offsetof(VARIANT, byref));
+  if (type == VT_BSTR) return held == nullptr ? nullptr : writeBstr(call, held, to, limit);
+  Writer writer{to, nullptr};
+  if (type != VT_DISPATCH && type != VT_UNKNOWN)
+    return writeScalarVariant(writer, at) ? writer.at : nullptr;
+  if (held != nullptr) return writeObject(call, held, to);
+  writer.byte(ValueTag::Null);
+  return writer.at;
+}
+
+bool follow(Call& call, const FlatStep* step, Flow flow) {
+  if (step->op < FlatOp::Arguments) return followEach(call, step, flow);
+  return step->op == FlatOp::Arguments ? followArguments(call) : followResults(call);
+}
+
+uint8_t* write(const Call& call, const FlatStep* step, uint8_t* to) {
+  if (step->op < FlatOp::Arguments) return writeEach(call, step, to);
+  if (step->op == FlatOp::Walk) return nullptr;
+  return step->op == FlatOp::Arguments ? writeArguments(call, to) : writeResults(call, to);
 }
 
 }  // namespace comtrace::values::flat

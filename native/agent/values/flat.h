@@ -6,10 +6,11 @@
 
 #include "agent/base/bytes.h"
 #include "agent/base/compiler.h"
+#include "agent/base/guid.h"
 #include "agent/base/teb.h"
-#include "agent/objects/objects.h"
 #include "agent/thunk/call.h"
 #include "agent/thunk/call_stack.h"
+#include "agent/transport/name_table.h"
 #include "agent/values/encoder.h"
 #include "agent/values/program.h"
 
@@ -35,12 +36,33 @@ COMTRACE_INLINE const FlatStep* stepsOf(const MethodPlan& plan, FlatList list) {
   return Program(programOf(plan)).steps(list);
 }
 
-// Finds the interface, if there is one, for `write` and then for familiar::note. False for a
-// surprise, after which the walker can still begin afresh.
-bool follow(Call& call, const FlatStep* step, Flow flow, Pointer*& followed);
+bool areKnownPages(uintptr_t first, size_t bytes);
 
-// There must be room for kMostBytes. Gives the end of what it wrote, or null for a surprise.
-uint8_t* write(const Call& call, const FlatStep* step, const Pointer* followed, uint8_t* to);
+// For one to kPageBytes bytes. False also if the system would have to be asked.
+COMTRACE_INLINE bool canRead(const Call& call, const void* address, size_t bytes) {
+  const auto first = reinterpret_cast<uintptr_t>(address);
+  return isOnStack(call, first, bytes) || areKnownPages(first, bytes);
+}
+
+// Adds the interfaces to the thread's `followed`, for `write` and then to be counted. False for a
+// surprise, after which the walker can still begin afresh.
+bool follow(Call& call, const FlatStep* step, Flow flow);
+// The same for one that is not null.
+bool followPointer(const Call& call, void* address, const GUID& iid, Flow flow);
+
+// There must be room for kMostBytes, and no stranger among the followed. Gives the end of what it
+// wrote, or null for a surprise.
+uint8_t* write(const Call& call, const FlatStep* step, uint8_t* to);
+
+// False for a surprise.
+COMTRACE_INLINE bool writeGuid(Writer& writer, const void* at) {
+  const auto value = load<GUID>(at);
+  if (!wasMentioned(value)) return false;
+  const bool null = isSame(value, GUID{});
+  writer.byte(null ? ValueTag::NullGuid : ValueTag::Guid);
+  if (!null) writer.copy<sizeof(GUID)>(&value);
+  return true;
+}
 
 // For a FlatOp::Integer. Eight bytes must be there to read.
 COMTRACE_INLINE void writeNumber(Writer& writer, const FlatStep& step, const void* at) {

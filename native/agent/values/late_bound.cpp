@@ -2,13 +2,13 @@
 
 #include <servprov.h>
 
+#include "agent/values/invocation.h"
 #include "agent/values/member_names.h"
 
 namespace comtrace::values {
 namespace {
 
 constexpr UINT kMaxArguments = 0x10000;
-constexpr WORD kPuts = DISPATCH_PROPERTYPUT | DISPATCH_PROPERTYPUTREF;
 
 // No arguments at all may be given as a null pointer.
 bool readParameters(Walker& walker, const Invocation& invocation, DISPPARAMS& parameters) {
@@ -17,13 +17,6 @@ bool readParameters(Walker& walker, const Invocation& invocation, DISPPARAMS& pa
   return walker.in().read(invocation.parameters, parameters) && parameters.cArgs <= kMaxArguments &&
          (parameters.cArgs <= 1 ||
           walker.in().readable(parameters.rgvarg, parameters.cArgs * sizeof(VARIANT)));
-}
-
-uint8_t invocationFlags(const Invocation& invocation, const DISPPARAMS& parameters) {
-  auto flags = static_cast<uint8_t>(invocation.flags & 0xF);
-  if (invocation.result != nullptr) flags |= static_cast<uint8_t>(InvocationFlag::WantsResult);
-  if (parameters.cArgs > 0) flags |= static_cast<uint8_t>(InvocationFlag::HasArguments);
-  return flags;
 }
 
 void writeArgumentName(Walker& walker, const Invocation& invocation, const DISPID* id) {
@@ -60,7 +53,7 @@ void walkInvocation(Walker& walker, Writer* kindWriter) {
     kindWriter->byte(ValueTag::Invocation);
     // Past the limit on names, the record has none.
     const bool unnamed = walker.call().member == 0;
-    kindWriter->byte(invocationFlags(invocation, parameters) |
+    kindWriter->byte(invocation.recordedFlags(parameters.cArgs) |
                      (unnamed ? static_cast<uint8_t>(InvocationFlag::HasDispid) : 0));
     if (unnamed) kindWriter->signedVarint(invocation.member);
   }
@@ -87,8 +80,7 @@ void walkInvocationOutputs(Walker& walker) {
     if (!begun) out.tag(ValueTag::Invocation);
     begun = true;
   };
-  // A put ignores pVarResult, so a caller need not have initialised it.
-  if (invocation.result != nullptr && (invocation.flags & kPuts) == 0) {
+  if (invocation.givesResult()) {
     begin();
     walker.variantAt(placeOf(invocation.result));
   }

@@ -31,9 +31,17 @@ constexpr uint32_t kDisputed = UINT32_MAX - 1;
 bool sameName(const wchar_t* text, size_t length, const wchar_t* known) {
   const auto lower = [](wchar_t unit) { return unit >= L'A' && unit <= L'Z' ? unit + 32 : unit; };
   for (size_t index = 0; index < length; ++index) {
-    if (text[index] != known[index] && lower(text[index]) != lower(known[index])) return false;
+    if (text[index] == known[index]) [[likely]]
+      continue;
+    if (lower(text[index]) != lower(known[index])) return false;
   }
   return known[length] == 0;
+}
+
+// Scripts look a name up before each call. False when in doubt.
+bool isSpelledAs(Reader& in, const wchar_t* text, uint32_t name) {
+  const size_t bytes = nameBytes(name);
+  return bytes != 0 && in.readable(text, bytes) && areSameBytes(text, nameText(name), bytes);
 }
 
 uint32_t intern(const wchar_t* text) {
@@ -73,9 +81,10 @@ void shareWithClass(const Call& call, MemberKey key, uint32_t name) {
 
 void learn(Reader& in, const Call& call, MemberKey key, const wchar_t* text) {
   MemberNames* names = memberNamesOf(call);
-  size_t length = 0;
-  if (names == nullptr || !in.measure<wchar_t>(text, kMaxNameLength, length)) return;
+  if (names == nullptr) return;
   const uint32_t known = findName(*names, key);
+  size_t length = 0;
+  if (isSpelledAs(in, text, known) || !in.measure<wchar_t>(text, kMaxNameLength, length)) return;
   if (known == 0 || (known != kNoRoom && !sameName(text, length, nameText(known)))) {
     const uint32_t name = intern(text);
     storeName(*names, key, name);
@@ -251,7 +260,7 @@ void learnMember(const Call& call, DISPID member, const wchar_t* name) {
   if (name != nullptr) learn(in, call, {member}, name);
 }
 
-void learnMembers(Call& call) {
+void learnMembers(const Call& call, HRESULT result) {
   Reader in;
   const ProgramKind kind = Program(programOf(*call.plan))->kind;
   const auto* out =
@@ -262,7 +271,7 @@ void learnMembers(Call& call) {
     learnIdsOfNames(in, call);
   } else if (kind == ProgramKind::GetDispId && in.read(out, id)) {
     learn(in, call, {id}, reinterpret_cast<const wchar_t*>(call.words[1]));
-  } else if (kind == ProgramKind::GetMemberName && call.hresult() == S_OK && in.read(out, text)) {
+  } else if (kind == ProgramKind::GetMemberName && result == S_OK && in.read(out, text)) {
     learn(in, call, {static_cast<DISPID>(call.words[1])}, text);
   }
 }

@@ -1,5 +1,6 @@
 #include "agent/values/walker.h"
 
+#include "agent/base/hash_index.h"
 #include "agent/objects/discover.h"
 #include "agent/objects/objects.h"
 
@@ -25,7 +26,7 @@ const void* fingerprintOf(void* pointer) {
   const Pointer* known = objects::find(pointer);
   const uint64_t id = objects::isLive(known) ? uint64_t{known->objectId} : 0;
   return reinterpret_cast<void*>(reinterpret_cast<uintptr_t>(pointer) ^
-                                 static_cast<uintptr_t>(id * 0x9E3779B97F4A7C15));
+                                 static_cast<uintptr_t>(id * kHashFactor));
 }
 
 }  // namespace
@@ -67,7 +68,7 @@ Place Walker::loadedPlace(const CaptureNode& load, Place siblings) {
 }
 
 bool Walker::evaluate(uint32_t index, Place siblings, int64_t& result) {
-  const CaptureNode& node = program_.node(index);
+  const CaptureNode& node = nodes_[index];
   switch (node.op) {
     case CaptureOp::Absent:
       return false;
@@ -103,7 +104,7 @@ void Walker::omit(const CaptureNode& node, Place at, Place siblings) {
   value(node, at, siblings);
 }
 
-void Walker::otherValue(const CaptureNode& node, Place at, Place siblings) {
+COMTRACE_OUT_OF_LINE void Walker::otherValue(const CaptureNode& node, Place at, Place siblings) {
   switch (node.op) {
     case CaptureOp::Absent:
       return out_.tag(ValueTag::Absent);
@@ -132,7 +133,7 @@ void Walker::otherValue(const CaptureNode& node, Place at, Place siblings) {
           FAILED(static_cast<HRESULT>(status))) {
         return out_.tag(ValueTag::Absent);
       }
-      return value(program_.node(node.child), at, siblings);
+      return value(nodes_[node.child], at, siblings);
     }
     default: {
       void* pointer = nullptr;
@@ -156,7 +157,7 @@ void Walker::held(const CaptureNode& node, void* pointer, Place siblings) {
       return safeArray(placeOf(pointer), VT_EMPTY);
     case CaptureOp::Interface: {
       GUID iid = program_.guid(node.child);
-      if (node.count != 0 && !in().read(loadedPlace(program_.node(node.count), siblings), iid)) {
+      if (node.count != 0 && !in().read(loadedPlace(nodes_[node.count], siblings), iid)) {
         return out_.address(pointer);
       }
       return interfacePointer(pointer, iid);
@@ -169,7 +170,7 @@ void Walker::held(const CaptureNode& node, void* pointer, Place siblings) {
 }
 
 void Walker::pointee(const CaptureNode& node, Place target, Place siblings) {
-  const CaptureNode& element = program_.node(node.child);
+  const CaptureNode& element = nodes_[node.child];
   if (node.count == 0) return value(element, target, siblings);
   int64_t count = 0;
   if (!evaluate(node.count, siblings, count)) return out_.address(target);
@@ -193,7 +194,7 @@ void Walker::elements(const CaptureNode& element, Place first, int64_t count, Pl
 }
 
 void Walker::array(const CaptureNode& node, Place at, Place siblings) {
-  const CaptureNode& element = program_.node(node.child);
+  const CaptureNode& element = nodes_[node.child];
   int64_t count = 0;
   if (!evaluate(node.count, siblings, count)) return out_.address(at);
   if (has(node, NodeFlag::Text)) {
@@ -202,7 +203,7 @@ void Walker::array(const CaptureNode& node, Place at, Place siblings) {
   elements(element, at, count, siblings);
 }
 
-void Walker::structure(const CaptureNode& node, Place at) {
+COMTRACE_FLATTEN void Walker::structure(const CaptureNode& node, Place at) {
   uint32_t size = node.size;
   uint32_t stated = 0;
   if (has(node, NodeFlag::Versioned) && in().read(at, stated) && stated >= sizeof(stated) &&
@@ -210,9 +211,10 @@ void Walker::structure(const CaptureNode& node, Place at) {
     size = stated;
   }
   if (!in().readable(at, size)) return out_.unreadable(at);
+  const CaptureNode* fields = nodes_ + node.child;
   parts(ValueTag::Struct, node.count, has(node, NodeFlag::HoldsInterfaces), [&](uint64_t index) {
-    const CaptureNode& field = program_.node(node.child + static_cast<uint32_t>(index));
-    const CaptureNode& type = program_.node(field.child);
+    const CaptureNode& field = fields[index];
+    const CaptureNode& type = nodes_[field.child];
     if (field.size + type.size > size) return out_.tag(ValueTag::Absent);
     if (type.op != CaptureOp::Integer) return value(type, at + field.size, at);
     const bool isSigned = has(type, NodeFlag::Signed);
@@ -225,7 +227,7 @@ void Walker::unionArm(const CaptureNode& node, Place at, Place siblings) {
   int64_t selector = 0;
   if (evaluate(node.length, siblings, selector)) {
     for (uint32_t index = 0; index < node.count; ++index) {
-      const CaptureNode& arm = program_.node(node.child + index);
+      const CaptureNode& arm = nodes_[node.child + index];
       const bool fallback = has(arm, NodeFlag::DefaultArm);
       if (fallback ? chosen == nullptr : arm.size == static_cast<uint32_t>(selector)) chosen = &arm;
     }
@@ -234,7 +236,7 @@ void Walker::unionArm(const CaptureNode& node, Place at, Place siblings) {
   const Level level(*this);
   if (!level) return;
   out_.tag(ValueTag::Arm, chosen->count);
-  value(program_.node(chosen->child), at, at);
+  value(nodes_[chosen->child], at, at);
 }
 
 }  // namespace comtrace::values

@@ -32,6 +32,7 @@ class Walker {
   Walker(Call& call, Program program, Flow flow, Purpose purpose, Writer* writer)
       : call_(call),
         program_(program),
+        nodes_(&program.node(0)),
         out_(writer, purpose == Purpose::Hook ? SIZE_MAX : shared->valueLimit),
         flow_(flow),
         purpose_(purpose) {}
@@ -154,6 +155,7 @@ class Walker {
 
   Call& call_;
   Program program_;
+  const CaptureNode* nodes_;
   Encoder out_;
   Flow flow_;
   Purpose purpose_;

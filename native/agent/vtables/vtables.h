@@ -7,6 +7,7 @@
 #include <atomic>
 #include <cstdint>
 
+#include "agent/base/bytes.h"
 #include "agent/base/compiler.h"
 #include "agent/base/memory.h"
 #include "agent/plans/interfaces.h"
@@ -93,10 +94,7 @@ struct Vtable {
     // Elsewhere it may have been freed.
     if (!inModule || !present) return false;
     const uint32_t words = seenCount.load(std::memory_order_acquire);
-    void* const* before = seen.load(std::memory_order_relaxed);
-    uint32_t slot = 0;
-    while (slot < words && before[slot] == slots[slot]) slot++;
-    return slot == words;
+    return areSameBytes(seen.load(std::memory_order_relaxed), slots, words * sizeof(void*));
   }
   [[nodiscard]] bool hidesRelease() const { return (recognisedSlots >> 2 & 1) != 0; }
   // Null unless it serves the interface.

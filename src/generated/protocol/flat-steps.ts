@@ -8,6 +8,7 @@ export const FlatList = {
   WriteInputs: 1,
   FollowOutputs: 2,
   WriteOutputs: 3,
+  WriteFailure: 4,
 } as const;
 
 export const FlatOp = {
@@ -26,10 +27,13 @@ export const FlatOp = {
   Struct: 12,
   End: 13,
   Interface: 14,
-  PlainVariant: 15,
+  InterfaceInVariant: 15,
   StalePointer: 16,
   StaleVariant: 17,
   PassedVariants: 18,
+  Arguments: 19,
+  Results: 20,
+  Walk: 21,
 } as const;
 
 export const FlatPlace = {

@@ -52,4 +52,5 @@ export const MethodFlag = {
   ComplexOutputs: 4096,
   ComplexInputInterfaces: 8192,
   ComplexOutputInterfaces: 16384,
+  Query: 32768,
 } as const;

@@ -17,7 +17,7 @@ import {
 import type { Definitions, Expression, Member, Method, Parameter } from '../../types/model.js';
 import { type Frame, frameOf, isFloat, type ParameterPlace } from './calling-convention.js';
 import { atReturnOf, capturedType, dispatchMethod } from './conventions.js';
-import { areNumbers, flatSteps } from './flat-steps.js';
+import { areNumbers, areQuery, failureSteps, flatSteps, lateBoundSteps } from './flat-steps.js';
 import { Layouts } from './layout.js';
 import { NodeBuilder, type Sibling } from './nodes.js';
 import { encodeProgram, type ParameterPlan, type Program } from './program.js';
@@ -219,6 +219,8 @@ export function compileCapture(
   let flags: number = frame.exact ? 0 : MethodFlag.UnknownArguments;
   if (dispatch?.role === Role.LateBound) {
     Object.assign(program, { kind: dispatch.kind, members: options.members ?? [] });
+    program.flatInputs = lateBoundSteps(program, false);
+    program.flatOutputs = lateBoundSteps(program, true);
     // The kind of call is among the input values, and is kept when values are not.
     flags |= MethodFlag.InputValues | MethodFlag.InputInterfaces | MethodFlag.OutputInterfaces;
     if (options.values) flags |= MethodFlag.OutputValues;
@@ -240,12 +242,15 @@ export function compileCapture(
     if (dispatch) program.kind = dispatch.kind;
     program.flatInputs = flatSteps(program, options.pointerSize, false);
     program.flatOutputs = flatSteps(program, options.pointerSize, true);
+    program.flatFailure = failureSteps(program, options.pointerSize);
     flags |= methodFlags(program);
   }
   flags |= walkFlags(program, flags);
   const ordinary = !dispatch && options.slot >= IUNKNOWN_SLOTS;
   if (ordinary && frame.argumentBytes <= MAX_NUMBERS_BYTES && areNumbers(program))
     flags |= MethodFlag.Numbers;
+  const first = !options.isFunction && options.slot === 0 && result === ResultKind.Hresult;
+  if (first && areQuery(program, options.pointerSize)) flags |= MethodFlag.Query;
   return {
     program: encodeProgram(program),
     flags,

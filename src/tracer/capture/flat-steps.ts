@@ -36,6 +36,8 @@ type Location = Pick<FlatStep, 'place' | 'offset'>;
 
 const has = ({ flags = 0 }: { flags?: number }, flag: number) => (flags & flag) !== 0;
 
+const bare = (op: number): FlatStep => ({ op, place: FlatPlace.Here, offset: 0, size: 0 });
+
 /** Gathers the steps of one direction. A method that gives false has met what only a walk can do. */
 class Flattener {
   readonly steps: Required<FlatSteps> = { follow: [], write: [] };
@@ -60,7 +62,7 @@ class Flattener {
     const captured = parameter.atReturn === AtReturn.Capture;
     if (!node) return 'walk';
     if (this.atReturn && !captured) {
-      this.steps.write.push({ op: FlatOp.Absent, place: FlatPlace.Here, offset: 0, size: 0 });
+      this.steps.write.push(bare(FlatOp.Absent));
       return 'write';
     }
     const holds = has(node, NodeFlag.HoldsInterfaces);
@@ -77,7 +79,15 @@ class Flattener {
       (!this.atReturn && place === FlatPlace.Here && this.#passedVariants(node, offset));
     if (!followed) return 'walk';
     const mayBeStale = this.doubtful && has(parameter, ParameterFlag.HoldsPointer);
-    return written && !mayBeStale ? 'write' : 'follow';
+    return written && !mayBeStale && !has(parameter, ParameterFlag.Queried) ? 'write' : 'follow';
+  }
+
+  /** For an out parameter of a call that has failed. False if only a walk can write it. */
+  afterFailure(parameter: ParameterPlan): boolean {
+    const counts = parameter.atReturn === AtReturn.Capture && has(parameter, ParameterFlag.Counter);
+    if (counts) return this.parameter(parameter) === 'write';
+    this.steps.write.push(bare(FlatOp.Absent));
+    return !has(parameter, ParameterFlag.Queried);
   }
 
   /** For a pointer to a struct, such as DISPPARAMS, whose interfaces are all in one list of VARIANTs. */
@@ -126,17 +136,13 @@ class Flattener {
         return has(node, NodeFlag.Wide) && !node.count && write(FlatOp.WideString);
       case CaptureOp.Variant:
       case CaptureOp.PropVariant:
-        if (parameter) this.steps.follow.push({ op: FlatOp.PlainVariant, ...where, size });
+        if (parameter) {
+          const first = Number(this.doubtful);
+          this.steps.follow.push({ op: FlatOp.InterfaceInVariant, ...where, size, first });
+        }
         return write(FlatOp.Variant, Number(this.doubtful));
       case CaptureOp.Interface:
-        return (
-          parameter !== undefined &&
-          this.#interface(node, where) &&
-          write(
-            FlatOp.Object,
-            has(parameter, ParameterFlag.Queried) ? this.steps.follow.at(-1)?.first : 0,
-          )
-        );
+        return parameter !== undefined && this.#interface(node, where) && write(FlatOp.Object);
       case CaptureOp.Pointer:
         return where.place === FlatPlace.Here && this.#pointer(node, where.offset, parameter);
       case CaptureOp.Struct:
@@ -148,8 +154,7 @@ class Flattener {
 
   #interface({ child = 0, count, size = 0 }: Node, where: Location): boolean {
     const first = count ? this.#wordOf(count, 16, true) : 0;
-    if (first === undefined || this.steps.follow.some(({ op }) => op === FlatOp.Interface))
-      return false;
+    if (first === undefined) return false;
     return (
       this.steps.follow.push({ op: FlatOp.Interface, ...where, size, first, second: child }) > 0
     );
@@ -193,7 +198,7 @@ class Flattener {
         type !== undefined && where.offset + (type.size ?? 0) <= size && this.#value(type, where)
       );
     });
-    return flat && write.push({ op: FlatOp.End, place: FlatPlace.Here, offset: 0, size: 0 }) > 0;
+    return flat && write.push(bare(FlatOp.End)) > 0;
   }
 
   /** The word of an expression that is an argument of `bytes`, or with `deref` is behind one. */
@@ -230,6 +235,36 @@ export function flatSteps(program: Program, pointerSize: number, atReturn: boole
   const writes = !abilities.includes('follow') && (!atReturn || succeeds);
   if (!writes || !fits(write)) return { follow };
   return { follow, write: program.hidesValues ? [] : write };
+}
+
+/** The steps that write the outputs of a call that has failed. */
+export function failureSteps(program: Program, pointerSize: number): FlatStep[] {
+  const flattener = new Flattener(program.nodes, pointerSize, true, false);
+  const outputs = program.parameters.filter((each) => has(each, ParameterFlag.Out));
+  if (program.hidesValues) return [];
+  const flat = outputs.every((each) => flattener.afterFailure(each));
+  return flat && fits(flattener.steps.write) ? flattener.steps.write : [bare(FlatOp.Walk)];
+}
+
+/** The steps of Invoke or InvokeEx. */
+export function lateBoundSteps({ hidesValues }: Program, atReturn: boolean): FlatSteps {
+  const follow = [bare(atReturn ? FlatOp.Results : FlatOp.Arguments)];
+  if (!hidesValues) return { follow, write: follow };
+  // The kind of call is written even then, which is left to the walker.
+  return atReturn ? { follow, write: [] } : { follow };
+}
+
+/** Whether the steps are those of MethodFlag.Query. */
+export function areQuery({ parameters, flatOutputs }: Program, pointerSize: number): boolean {
+  const [step] = flatOutputs?.follow ?? [];
+  return (
+    parameters.length === 2 &&
+    has(parameters[1] ?? {}, ParameterFlag.Queried) &&
+    step?.op === FlatOp.Interface &&
+    step.place === FlatPlace.Behind &&
+    step.offset === 2 * pointerSize &&
+    step.first === 1
+  );
 }
 
 /** Whether the steps are those of MethodFlag.Numbers. */

@@ -44,6 +44,7 @@ export interface Program {
   entrySizeNode: number;
   flatInputs?: FlatSteps;
   flatOutputs?: FlatSteps;
+  flatFailure?: FlatStep[];
   parameters: ParameterPlan[];
   nodes: Node[];
   guids: string[];
@@ -76,9 +77,10 @@ export function encodeMembers(members: readonly Member[]): Buffer[] {
 }
 
 export function encodeProgram(program: Program): Uint8Array {
-  const { flatInputs, flatOutputs, parameters, nodes, guids } = program;
+  const { flatInputs, flatOutputs, flatFailure = [], parameters, nodes, guids } = program;
   const lists = [flatInputs, flatOutputs]
     .flatMap((each) => [each?.follow ?? [], each?.write ?? []])
+    .concat([flatFailure])
     .map((list) => (list.length === 0 ? list : [...list, DONE]));
   const steps = lists.flat();
   const members = encodeMembers(program.members);
@@ -95,8 +97,8 @@ export function encodeProgram(program: Program): Uint8Array {
   put(1, program.kind, Number(program.hidesValues), program.success, program.resultPassing);
   put(2, parameters.length, nodes.length, guids.length);
   put(2, program.resultNode, program.entrySizeNode, members.length);
-  put(4, steps.length);
-  put(1, ...lists.map((list, index) => list.length && 1 + lists.slice(0, index).flat().length));
+  put(2, steps.length);
+  put(1, ...lists.map((list, index) => list.length && 1 + lists.slice(0, index).flat().length), 0);
   for (const { op, place, first = 0, second = 0, offset, size } of [DONE, ...steps]) {
     put(1, op, place, first, second);
     put(2, offset, size);

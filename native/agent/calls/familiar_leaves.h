@@ -1,0 +1,199 @@
+// Records the return of a familiar call, or only follows its objects, under the rules of
+// familiar_calls.h.
+//
+// Each `leave` is for a call that isOnTop, with no policy. It is false, having changed nothing that
+// matters, if the call needs more: that of Form::Any in place of Form::Numbers, or
+// intercept::finishLeave.
+#pragma once
+
+#include <cstdint>
+
+#include "agent/base/compiler.h"
+#include "agent/calls/familiar_calls.h"
+#include "agent/calls/familiar_values.h"
+#include "agent/calls/folding.h"
+#include "agent/causes/answers.h"
+#include "agent/causes/causes.h"
+#include "agent/objects/lifetimes.h"
+#include "agent/objects/records.h"
+#include "agent/transport/name_table.h"
+#include "agent/values/error_origin.h"
+#include "agent/values/flat.h"
+
+namespace comtrace::familiar_calls {
+
+COMTRACE_INLINE void commitLeave(const Call& call, Stream& stream, Writer writer) {
+  stream.commitQuick(writer);
+  call.callStack->recordedDepth--;
+}
+
+template <Form kForm>
+COMTRACE_INLINE bool leaveCounting(Call& call, Stream& stream, uint32_t count, uint64_t ticks) {
+  const Pointer& pointer = *call.pointer;
+  Object& object = *pointer.object;
+  const bool recorded = isTimed(call.disposition);
+  if (pointer.serial != call.pointerSerial || &object == &objects::ended ||
+      pointer.vtable->refcountOffset.learning() || (recorded && !stream.isQuickWithAnySettings()))
+      [[unlikely]] {
+    return false;
+  }
+  if (count == 0) [[unlikely]] {
+    if (kForm == Form::AddRef || !asides::take<asides::endBlock>(call, ticks)) return false;
+  } else if constexpr (kForm == Form::AddRef) {
+    lifetimes::noteAddRef(call, object, count);
+  } else {
+    lifetimes::noteSurvival(call, object, count);
+  }
+  if (!recorded) return true;
+  Writer writer = stream.beginQuick();
+  if (records::writeLeaveHead(stream, writer, ticks, count, 0, false)) writer.byte(0);
+  commitLeave(call, stream, writer);
+  return true;
+}
+
+COMTRACE_INLINE bool leaveNumbers(Call& call, Stream& stream, const uintptr_t* words,
+                                  uint32_t result, uint64_t ticks) {
+  if (result != 0 || !isTimed(call.disposition) || !stream.isQuick()) [[unlikely]]
+    return false;
+  const FlatStep& step = *values::flat::stepsOf(*call.plan, FlatList::WriteOutputs);
+  Writer writer = stream.beginQuick();
+  if (step.op == FlatOp::Done) {
+    records::writeLeaveHead(stream, writer, ticks, 0, 0, false);
+  } else {
+    const auto out = load<uintptr_t>(reinterpret_cast<const uint8_t*>(words) + step.offset);
+    if (!values::flat::isOnStack(call, out, sizeof(uint64_t))) [[unlikely]]
+      return false;
+    records::writeLeaveHead(stream, writer, ticks, 0, 0, true);
+    uint8_t* length = writer.at++;
+    values::flat::writeNumber(writer, step, reinterpret_cast<const void*>(out));
+    *length = static_cast<uint8_t>(writer.at - length - 1);
+  }
+  commitLeave(call, stream, writer);
+  return true;
+}
+
+// Whether a recorded failure has no details, and has had its message saved.
+COMTRACE_INLINE bool isBareFailure(const Call& call, const Stream& stream, HRESULT result) {
+  return stream.isQuick() && values::hasNoErrorDetails(call, result) && wasMentioned(result);
+}
+
+// A script's host makes a few for each of its calls.
+COMTRACE_INLINE bool leaveRefused(const Call& call, Stream& stream, const GUID& iid,
+                                  const void* left, uint64_t ticks) {
+  if (isTimed(call.disposition)) {
+    if (!isBareFailure(call, stream, E_NOINTERFACE) || causes::mayExplainRefusal(call, iid, ticks))
+      return false;
+    Writer writer = stream.beginQuick();
+    records::writeLeaveHead(stream, writer, ticks, static_cast<uint32_t>(E_NOINTERFACE), 0, true);
+    uint8_t* length = writer.at++;
+    if (has(*call.plan, MethodFlag::OutputValues)) {
+      writer.byte(ValueTag::Address);
+      writer.varint(reinterpret_cast<uintptr_t>(left));
+    }
+    *length = static_cast<uint8_t>(writer.at - length - 1);
+    commitLeave(call, stream, writer);
+  } else if (folding::isUnwritten(&call) && !folding::isKnownProbe(iid)) {
+    return false;
+  }
+  answers::note(call, iid, false, ticks);
+  return true;
+}
+
+COMTRACE_INLINE bool leaveQuery(Call& call, Stream& stream, uint32_t result, uint64_t ticks) {
+  const GUID* iid = askedFor(call);
+  void* const* answer = answerOf(call);
+  if (iid == nullptr || answer == nullptr) [[unlikely]]
+    return false;
+  void* given = *answer;
+  if (result != 0) {
+    return result == static_cast<uint32_t>(E_NOINTERFACE) &&
+           leaveRefused(call, stream, *iid, given, ticks);
+  }
+  const bool recorded = isTimed(call.disposition);
+  Followed& followed = call.thread->followed;
+  followed.clear();
+  if (given == nullptr || (recorded && !stream.isQuickWithAnySettings()) ||
+      !values::flat::followPointer(call, given, *iid, Flow::Out) ||
+      !knowsFollowed(call, followed, Flow::Out, ticks)) [[unlikely]] {
+    return false;
+  }
+  const Pointer& pointer = *followed.entries[0].pointer;
+  if (recorded) {
+    Writer writer = stream.beginQuick();
+    records::writeLeaveHead(stream, writer, ticks, 0, bits(LeaveFlag::Objects), true);
+    writer.byte(1);
+    writer.varint(pointer.objectId);
+    uint8_t* length = writer.at++;
+    if (has(*call.plan, MethodFlag::OutputValues)) {
+      const bool identity = isSame(*iid, IID_IUnknown);
+      writer.byte(identity ? ValueTag::Identity : ValueTag::Object);
+      writer.varint(pointer.objectId);
+      if (identity) writer.varint(reinterpret_cast<uintptr_t>(given));
+    }
+    *length = static_cast<uint8_t>(writer.at - length - 1);
+    commitLeave(call, stream, writer);
+  }
+  familiar::note(call, pointer, Flow::Out);
+  answers::note(call, *iid, true, ticks);
+  return true;
+}
+
+// Does what a call of any form needs besides its record, and says which values that has.
+COMTRACE_INLINE bool prepareOutputs(Call& call, const Stream& stream, uint32_t result,
+                                    uint64_t ticks, FlatList& list) {
+  const MethodPlan& plan = *call.plan;
+  const bool recorded = isTimed(call.disposition);
+  if (call.leaveFlags != 0 || (recorded && !stream.isQuick())) [[unlikely]]
+    return false;
+  if (result != 0 && plan.result != ResultKind::Other) [[unlikely]] {
+    const auto hresult = static_cast<HRESULT>(result);
+    list = FlatList::WriteFailure;
+    return plan.result == ResultKind::Hresult && FAILED(hresult) && plan.role == Role::Ordinary &&
+           !causes::mayExplainFailure(call, hresult) &&
+           (recorded ? isBareFailure(call, stream, hresult)
+                     : !has(plan, MethodFlag::TellsFailure));
+  }
+  if (plan.role == Role::NamesMember) {
+    if (result != 0 || !asides::take<asides::learnMembers>(call, ticks)) return false;
+  } else if (plan.role != Role::Ordinary && (plan.role != Role::LateBound || call.pointer->proxy)) {
+    return false;
+  }
+  return !has(plan, recorded ? MethodFlag::ComplexOutputs : MethodFlag::ComplexOutputInterfaces) &&
+         (!has(plan, MethodFlag::OutputInterfaces) ||
+          follow(call, call.thread->followed, Flow::Out, ticks));
+}
+
+COMTRACE_INLINE bool leaveAny(Call& call, Stream& stream, uint32_t result, uint64_t ticks) {
+  Followed& followed = call.thread->followed;
+  followed.clear();
+  FlatList list = FlatList::WriteOutputs;
+  if (!prepareOutputs(call, stream, result, ticks, list)) return false;
+  if (isTimed(call.disposition)) {
+    const MethodPlan& plan = *call.plan;
+    if (result != 0 && plan.result == ResultKind::Other && setting(SettingFlag::NoValues))
+      result = 0;
+    const Stream::Context before = stream.context();
+    Writer writer = stream.beginQuick();
+    const bool hasValues = has(plan, MethodFlag::OutputValues);
+    if (records::writeLeaveHead(stream, writer, ticks, result,
+                                bitIf(followed.count != 0, LeaveFlag::Objects), hasValues) &&
+        !writeValues(call, list, followed, writer)) [[unlikely]] {
+      stream.restore(before);
+      return false;
+    }
+    commitLeave(call, stream, writer);
+  }
+  noteFollowed(call, followed, Flow::Out);
+  return true;
+}
+
+template <Form kForm>
+COMTRACE_INLINE bool leave(Call& call, Stream& stream, const uintptr_t* words, uint32_t result,
+                           uint64_t ticks) {
+  if constexpr (counts(kForm)) return leaveCounting<kForm>(call, stream, result, ticks);
+  if constexpr (kForm == Form::Query) return leaveQuery(call, stream, result, ticks);
+  if constexpr (kForm == Form::Numbers) return leaveNumbers(call, stream, words, result, ticks);
+  return leaveAny(call, stream, result, ticks);
+}
+
+}  // namespace comtrace::familiar_calls
