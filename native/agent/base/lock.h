@@ -24,8 +24,9 @@ namespace comtrace {
 class Lock {
  public:
   void acquire() {
-    if (held_.exchange(true, std::memory_order_acquire)) wait();
+    if (!tryAcquire()) wait();
   }
+  bool tryAcquire() { return !held_.exchange(true, std::memory_order_acquire); }
   [[nodiscard]] bool isHeld() const { return held_.load(std::memory_order_relaxed); }
   void release() { held_.store(false, std::memory_order_release); }
 

@@ -29,16 +29,20 @@ struct Found {
   Pointer* pointer;
   Binding* binding;
   const MethodPlan* plan;
+  // The plan's, read once.
+  uint32_t flags;
 };
 
 // The pointer that was called, if it is known and nothing about it has changed.
-COMTRACE_INLINE Pointer* unchangedPointer(void* self, const Stub& stub, uint32_t slot) {
+COMTRACE_INLINE Pointer* unchangedPointer(void* self, const Stub& stub, size_t slot) {
   Pointer* pointer = objects::find(self);
   if (pointer == nullptr) [[unlikely]]
     return nullptr;
+  if (slot >= kUnknownSlots && slot >= pointer->firstSlots) [[unlikely]] {
+    if (slot >= pointer->vtable->count) return nullptr;
+  }
   void** slots = pointer->slots;
   if (pointer->object->endingOn.load(std::memory_order_relaxed) != nullptr ||
-      (slot >= kUnknownSlots && slot >= pointer->firstSlots && slot >= pointer->vtable->count) ||
       *static_cast<void***>(self) != slots || slots[slot] != stub.address) [[unlikely]] {
     return nullptr;
   }
@@ -52,7 +56,7 @@ COMTRACE_INLINE bool find(const uintptr_t* words, uint32_t bytes, void* self, co
   const Teb& teb = Teb::current();
   Thread* thread = threads::current(teb);
   const auto first = reinterpret_cast<uintptr_t>(words);
-  if (!session::isReady(thread, teb) || first < teb.stackLimit || first + bytes > teb.stackBase)
+  if (!session::isReady(thread, teb) || first < teb.stackLimit || first + bytes > thread->callStack->base)
       [[unlikely]] {
     return false;
   }
@@ -72,11 +76,12 @@ COMTRACE_INLINE bool find(const uintptr_t* words, uint32_t bytes, void* self, co
   Call* frame = stack->first;
   const Call* top = stack->top;
   if (top != nullptr) {
-    if (!frames::isOpen(*top, words, teb)) [[unlikely]]
+    if (!frames::isOpenAbove(*top, words, stack->base)) [[unlikely]]
       return false;
     frame = top->inner;
   }
-  found = {thread, stack, top, frame, pointer, binding, binding->plan.load(std::memory_order_acquire)};
+  const MethodPlan* plan = binding->plan.load(std::memory_order_acquire);
+  found = {thread, stack, top, frame, pointer, binding, plan, plan->flags};
   return frame != nullptr;
 }
 

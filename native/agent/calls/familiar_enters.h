@@ -20,21 +20,22 @@ namespace comtrace::familiar_calls {
 
 // What must be done before the clock is read. False for a surprise.
 template <Form kForm>
-COMTRACE_INLINE bool prepareInputs(Call& call, const Found& found, bool recorded) {
+COMTRACE_INLINE bool prepareInputs(Call& call, const Found& found, bool recorded,
+                                   uint32_t& objects) {
   if constexpr (kForm == Form::Query) {
     void* const* answer = answerOf(call);
     if (answer == nullptr) [[unlikely]]
       return false;
     if (*answer != nullptr) call.valueState.remember(*answer);
   } else if constexpr (kForm == Form::Any) {
-    const MethodPlan& plan = *found.plan;
-    found.thread->followed.clear();
-    if (!recorded && !has(plan, MethodFlag::InputInterfaces)) return true;
-    if (has(plan, recorded ? MethodFlag::ComplexInputs : MethodFlag::ComplexInputInterfaces) ||
-        (recorded && plan.role == Role::LateBound && !asides::take<asides::nameMember>(call))) {
+    if (!recorded && !hasAny(found.flags, MethodFlag::InputInterfaces)) return true;
+    const MethodFlag complex =
+        recorded ? MethodFlag::ComplexInputs : MethodFlag::ComplexInputInterfaces;
+    if (hasAny(found.flags, complex) || (recorded && found.plan->role == Role::LateBound &&
+                                         !asides::take<asides::nameMember>(call))) {
       return false;
     }
-    return follow(call, found.thread->followed, Flow::In, 0);
+    return follow(call, *found.plan, Flow::In, 0, objects);
   }
   return true;
 }
@@ -42,16 +43,15 @@ COMTRACE_INLINE bool prepareInputs(Call& call, const Found& found, bool recorded
 // False for a surprise.
 template <Form kForm>
 COMTRACE_INLINE bool writeInputs(const Call& call, const Found& found, const uintptr_t* words,
-                                 Writer& writer) {
-  if constexpr (kForm == Form::Any)
-    return writeValues(call, FlatList::WriteInputs, found.thread->followed, writer);
+                                 uint32_t objects, Writer& writer) {
+  const FlatStep* step = values::flat::stepsOf(*found.plan, FlatList::WriteInputs);
+  if constexpr (kForm == Form::Any) return writeValues(call, step, objects, writer);
   uint8_t* length = writer.at++;
   if constexpr (kForm == Form::Numbers) {
-    for (const FlatStep* step = values::flat::stepsOf(*found.plan, FlatList::WriteInputs);
-         step->op != FlatOp::Done; ++step)
+    for (; step->op != FlatOp::Done; ++step)
       values::flat::writeNumber(writer, *step,
                                 reinterpret_cast<const uint8_t*>(words) + step->offset);
-  } else if (kForm == Form::Query && has(*found.plan, MethodFlag::InputValues)) {
+  } else if (kForm == Form::Query && hasAny(found.flags, MethodFlag::InputValues)) {
     const GUID* iid = askedFor(call);
     if (iid == nullptr || !values::flat::writeGuid(writer, iid)) return false;
   }
@@ -66,9 +66,10 @@ COMTRACE_INLINE bool recordEnter(Call& call, const Found& found, const uintptr_t
   Thread& thread = *found.thread;
   Stream& stream = thread.stream;
   uint32_t site = 0;
+  uint32_t objects = 0;
   if (found.pointer->proxy || !sites::find(*found.binding, thread.epoch, site) ||
       folding::isUnwritten(found.outer) || causality::mayBeServed(call) ||
-      !prepareInputs<kForm>(call, found, true)) [[unlikely]] {
+      !prepareInputs<kForm>(call, found, true, objects)) [[unlikely]] {
     return false;
   }
   const Stream::Context before = stream.context();
@@ -79,18 +80,17 @@ COMTRACE_INLINE bool recordEnter(Call& call, const Found& found, const uintptr_t
   records::writeEnterHead(stream, writer, site, call.objectId, ticks,
                           bitIf(member != 0, EnterFlag::Member) |
                               bitIf(stack != 0, EnterFlag::Stack) |
-                              bitIf(kForm == Form::Any && thread.followed.count != 0,
-                                    EnterFlag::Objects));
+                              bitIf(objects != 0, EnterFlag::Objects));
   if (member != 0) writer.varint(member);
   if (stack != 0) writer.varint(stack);
-  if (!writeInputs<kForm>(call, found, words, writer)) [[unlikely]] {
+  if (!writeInputs<kForm>(call, found, words, objects, writer)) [[unlikely]] {
     stream.restore(before);
     return false;
   }
-  stream.commitQuick(writer);
-  stream.countCall();
+  stream.commitQuick(writer, 1);
   call.disposition = Disposition::Recorded;
   found.stack->recordedDepth++;
+  noteFollowed(call, objects, Flow::In);
   return true;
 }
 
@@ -102,7 +102,7 @@ static COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool recordEnterWithStack(Call& cal
   if (!call.thread->stream.isQuickWithStacks()) return false;
   call.stack = stacks::recall(call);
   const Found found{call.thread,  call.callStack, call.outer, &call,
-                    call.pointer, call.binding,   call.plan};
+                    call.pointer, call.binding,   call.plan, call.plan->flags};
   return call.stack != 0 && recordEnter<kForm>(call, found, call.words, call.stack);
 }
 
@@ -110,7 +110,7 @@ static COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool recordEnterWithStack(Call& cal
 // intercept::finishEnter.
 template <Form kForm>
 COMTRACE_INLINE bool enter(Call& call, const Found& found, const uintptr_t* words) {
-  const uint32_t flags = found.plan->flags;
+  const uint32_t flags = found.flags;
   const Pointer& pointer = *found.pointer;
   Thread& thread = *found.thread;
   if (kForm == Form::Release && !lifetimes::isPlainlyCounted(*pointer.vtable)) [[unlikely]]
@@ -129,13 +129,14 @@ COMTRACE_INLINE bool enter(Call& call, const Found& found, const uintptr_t* word
       return false;
     }
   } else {
+    uint32_t objects = 0;
     if ((!counts(kForm) && folding::isWrittenAtOnce(call, pointer.proxy)) ||
-        !prepareInputs<kForm>(call, found, false)) [[unlikely]] {
+        !prepareInputs<kForm>(call, found, false, objects)) [[unlikely]] {
       return false;
     }
     if (hasAny(flags, MethodFlag::Folded)) folding::count(call, thread.stream);
+    noteFollowed(call, objects, Flow::In);
   }
-  if (kForm == Form::Any) noteFollowed(call, thread.followed, Flow::In);
   if (kForm == Form::Release) lifetimes::noteRelease(call, *pointer.object);
   return true;
 }

@@ -138,52 +138,63 @@ COMTRACE_INLINE bool leaveQuery(Call& call, Stream& stream, uint32_t result, uin
   return true;
 }
 
-// Does what a call of any form needs besides its record, and says which values that has.
-COMTRACE_INLINE bool prepareOutputs(Call& call, const Stream& stream, uint32_t result,
-                                    uint64_t ticks, FlatList& list) {
+COMTRACE_INLINE bool recordLeave(const Call& call, Stream& stream, FlatList list, uint32_t result,
+                                 uint32_t objects, uint64_t ticks) {
   const MethodPlan& plan = *call.plan;
-  const bool recorded = isTimed(call.disposition);
-  if (call.leaveFlags != 0 || (recorded && !stream.isQuick())) [[unlikely]]
-    return false;
-  if (result != 0 && plan.result != ResultKind::Other) [[unlikely]] {
-    const auto hresult = static_cast<HRESULT>(result);
-    list = FlatList::WriteFailure;
-    return plan.result == ResultKind::Hresult && FAILED(hresult) && plan.role == Role::Ordinary &&
-           !causes::mayExplainFailure(call, hresult) &&
-           (recorded ? isBareFailure(call, stream, hresult)
-                     : !has(plan, MethodFlag::TellsFailure));
-  }
-  if (plan.role == Role::NamesMember) {
-    if (result != 0 || !asides::take<asides::learnMembers>(call, ticks)) return false;
-  } else if (plan.role != Role::Ordinary && (plan.role != Role::LateBound || call.pointer->proxy)) {
+  const Stream::Context before = stream.context();
+  Writer writer = stream.beginQuick();
+  if (records::writeLeaveHead(stream, writer, ticks, result,
+                              bitIf(objects != 0, LeaveFlag::Objects),
+                              has(plan, MethodFlag::OutputValues)) &&
+      !writeValues(call, values::flat::stepsOf(plan, list), objects, writer)) [[unlikely]] {
+    stream.restore(before);
     return false;
   }
-  return !has(plan, recorded ? MethodFlag::ComplexOutputs : MethodFlag::ComplexOutputInterfaces) &&
-         (!has(plan, MethodFlag::OutputInterfaces) ||
-          follow(call, call.thread->followed, Flow::Out, ticks));
+  commitLeave(call, stream, writer);
+  return true;
+}
+
+// For a result that is not 0, and may be an HRESULT.
+static COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool leaveFailed(const Call& call, HRESULT result,
+                                                              uint64_t ticks) {
+  const MethodPlan& plan = *call.plan;
+  Stream& stream = call.thread->stream;
+  if (plan.result != ResultKind::Hresult || SUCCEEDED(result) || plan.role != Role::Ordinary ||
+      causes::mayExplainFailure(call, result)) {
+    return false;
+  }
+  if (!isTimed(call.disposition)) return !has(plan, MethodFlag::TellsFailure);
+  return isBareFailure(call, stream, result) &&
+         recordLeave(call, stream, FlatList::WriteFailure, static_cast<uint32_t>(result), 0, ticks);
 }
 
 COMTRACE_INLINE bool leaveAny(Call& call, Stream& stream, uint32_t result, uint64_t ticks) {
-  Followed& followed = call.thread->followed;
-  followed.clear();
-  FlatList list = FlatList::WriteOutputs;
-  if (!prepareOutputs(call, stream, result, ticks, list)) return false;
-  if (isTimed(call.disposition)) {
-    const MethodPlan& plan = *call.plan;
-    if (result != 0 && plan.result == ResultKind::Other && setting(SettingFlag::NoValues))
-      result = 0;
-    const Stream::Context before = stream.context();
-    Writer writer = stream.beginQuick();
-    const bool hasValues = has(plan, MethodFlag::OutputValues);
-    if (records::writeLeaveHead(stream, writer, ticks, result,
-                                bitIf(followed.count != 0, LeaveFlag::Objects), hasValues) &&
-        !writeValues(call, list, followed, writer)) [[unlikely]] {
-      stream.restore(before);
-      return false;
-    }
-    commitLeave(call, stream, writer);
+  const MethodPlan& plan = *call.plan;
+  const uint32_t flags = plan.flags;
+  const bool recorded = isTimed(call.disposition);
+  if (call.leaveFlags != 0) [[unlikely]]
+    return false;
+  if (result != 0) [[unlikely]] {
+    if (plan.result != ResultKind::Other || plan.role != Role::Ordinary)
+      return leaveFailed(call, static_cast<HRESULT>(result), ticks);
+    if (setting(SettingFlag::NoValues)) result = 0;
   }
-  noteFollowed(call, followed, Flow::Out);
+  if (recorded ? hasAny(flags, MethodFlag::ComplexOutputs) || !stream.isQuick()
+               : hasAny(flags, MethodFlag::ComplexOutputInterfaces)) {
+    return false;
+  }
+  if (plan.role != Role::Ordinary &&
+      !(plan.role == Role::NamesMember ? asides::take<asides::learnMembers>(call, ticks)
+                                       : plan.role == Role::LateBound && !call.pointer->proxy)) {
+    return false;
+  }
+  uint32_t objects = 0;
+  if ((hasAny(flags, MethodFlag::OutputInterfaces) &&
+       !follow(call, plan, Flow::Out, ticks, objects)) ||
+      (recorded && !recordLeave(call, stream, FlatList::WriteOutputs, result, objects, ticks))) {
+    return false;
+  }
+  noteFollowed(call, objects, Flow::Out);
   return true;
 }
 

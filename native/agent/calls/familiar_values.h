@@ -21,10 +21,11 @@ COMTRACE_INLINE bool knowsFollowed(Call& call, const Followed& followed, Flow fl
   return followed.strangers == 0 || asides::take<asides::introduce>(call, flow, ticks);
 }
 
-// Fills the thread's `followed`.
-COMTRACE_INLINE bool follow(Call& call, Followed& followed, Flow flow, uint64_t ticks) {
+// Fills the thread's `followed`, unless it leaves `objects` at 0.
+COMTRACE_INLINE bool follow(Call& call, const MethodPlan& plan, Flow flow, uint64_t ticks,
+                            uint32_t& objects) {
   const FlatStep* steps = values::flat::stepsOf(
-      *call.plan, flow == Flow::In ? FlatList::FollowInputs : FlatList::FollowOutputs);
+      plan, flow == Flow::In ? FlatList::FollowInputs : FlatList::FollowOutputs);
   if (flow == Flow::In && steps->op == FlatOp::StalePointer) {
     const auto out = load<uintptr_t>(reinterpret_cast<const uint8_t*>(call.words) + steps->offset);
     if (values::flat::isOnStack(call, out, sizeof(void*))) [[likely]] {
@@ -32,24 +33,29 @@ COMTRACE_INLINE bool follow(Call& call, Followed& followed, Flow flow, uint64_t 
       ++steps;
     }
   }
-  return steps->op == FlatOp::Done ||
-         (values::flat::follow(call, steps, flow) && knowsFollowed(call, followed, flow, ticks));
+  if (steps->op == FlatOp::Done) return true;
+  Followed& followed = call.thread->followed;
+  followed.clear();
+  if (!values::flat::follow(call, steps, flow)) return false;
+  objects = followed.count;
+  return knowsFollowed(call, followed, flow, ticks);
 }
 
 // Counts the references, once nothing more can go wrong.
-COMTRACE_INLINE void noteFollowed(const Call& call, Followed& followed, Flow flow) {
-  for (const Followed::Entry& entry : followed) familiar::note(call, *entry.pointer, flow);
+COMTRACE_INLINE void noteFollowed(const Call& call, uint32_t objects, Flow flow) {
+  for (uint32_t index = 0; index < objects; index++)
+    familiar::note(call, *call.thread->followed.entries[index].pointer, flow);
 }
 
 // Ends a record that has its head, with its objects and its values.
-COMTRACE_INLINE bool writeValues(const Call& call, FlatList list, Followed& followed,
+COMTRACE_INLINE bool writeValues(const Call& call, const FlatStep* steps, uint32_t objects,
                                  Writer& writer) {
-  if (followed.count != 0) {
-    writer.byte(followed.count);
-    for (const Followed::Entry& entry : followed) writer.varint(entry.pointer->objectId);
+  if (objects != 0) {
+    writer.byte(objects);
+    for (const Followed::Entry& entry : call.thread->followed)
+      writer.varint(entry.pointer->objectId);
   }
   uint8_t* length = writer.at++;
-  const FlatStep* steps = values::flat::stepsOf(*call.plan, list);
   for (; steps->op == FlatOp::Integer && steps->place == FlatPlace::Here; ++steps) {
     values::flat::writeNumber(writer, *steps,
                               reinterpret_cast<const uint8_t*>(call.words) + steps->offset);

@@ -59,10 +59,15 @@ COMTRACE_INLINE bool wasLeft(const Call& call, const uintptr_t* words) {
          call.registers->cookie != call.sequence;
 }
 
+// For `words` on the stack that has that base.
+COMTRACE_INLINE bool isOpenAbove(const Call& call, const uintptr_t* words, uintptr_t base) {
+  return reinterpret_cast<uintptr_t>(call.words) < base && !wasLeft(call, words);
+}
+
 // False also when in doubt, as on a stack that the system does not know of.
 COMTRACE_INLINE bool isOpen(const Call& call, const uintptr_t* words, const Teb& teb) {
   return reinterpret_cast<uintptr_t>(words) >= teb.stackLimit &&
-         reinterpret_cast<uintptr_t>(call.words) < teb.stackBase && !wasLeft(call, words);
+         isOpenAbove(call, words, teb.stackBase);
 }
 
 // The frame's call, unless that was taken for unwound and its frame from the pool used again.

@@ -64,7 +64,7 @@ enum class Disposition : uint8_t {
 
 constexpr bool isTimed(Disposition disposition) { return disposition >= Disposition::Recorded; }
 
-// A frame from the thread's pool.
+// A frame from the thread's pool. What every call uses comes first.
 struct Call {
   // The argument words in order, `this` included. They are the caller's: the real method gets a
   // copy, so they still hold at the return. words[-1] is the return address. On x64 the first four
@@ -78,38 +78,39 @@ struct Call {
   void* self;
   uint64_t objectId;
   Pointer* pointer;
+  CallStack* callStack;
+  Call* outer;
+  Call* inner;
+  uintptr_t returnAddress;
+  // Counts the calls on a stack.
+  uint32_t sequence;
+  uint32_t epoch;
+  // Tells `pointer` from a later user of the same node.
+  uint32_t pointerSerial;
+
   // The name of a late-bound call's member, or 0.
   uint32_t member;
+  uint32_t stack;
   // EnterFlag and LeaveFlag bits. Hooks set Changed and Skipped.
   uint32_t enterFlags;
   uint32_t leaveFlags;
-  uint32_t stack;
   Disposition disposition;
   // A Release that may be the last.
   bool ending;
   ValueState valueState;
+
+  uint32_t depth;
+  // The object's 32-bit words that were 1 before an ending Release.
+  uint32_t countCandidates;
+  uint64_t enterTicks;
   // Null unless the call matched a hook or a rule.
   hooks::HookState* hookState;
-
-  // Counts the calls on a stack.
-  uint32_t sequence;
-  uint32_t epoch;
-  uint64_t enterTicks;
   // Only with EnterFlag::Causality.
   uint64_t causality;
-  uintptr_t returnAddress;
   // Of a deferred call: its call stack's waitedTicks on entry.
   uint64_t waitedBefore;
   uint32_t deferredAt;
   uint32_t deferredBytes;
-  uint32_t depth;
-  // Tells `pointer` from a later user of the same node.
-  uint32_t pointerSerial;
-  // The object's 32-bit words that were 1 before an ending Release.
-  uint32_t countCandidates;
-  CallStack* callStack;
-  Call* outer;
-  Call* inner;
 
   [[nodiscard]] HRESULT hresult() const { return static_cast<HRESULT>(registers->result[0]); }
 };

@@ -30,20 +30,23 @@ class Ring {
     moveTo(head);
     control_->head.store(head, std::memory_order_release);
   }
-  // The same, for bytes that end before the ring does.
-  void publishUpTo(uint8_t* end) {
+  // The same, for bytes that end before the ring does, and hold so many calls.
+  void publishUpTo(uint8_t* end, uint32_t calls) {
+    RingControl& control = *control_;
     next_ = end;
-    control_->head.store(headAt(end), std::memory_order_release);
+    control.head.store(headAt(end), std::memory_order_release);
+    if (calls != 0) addAlone(control.calls, calls);
   }
   // Adds to the number of calls that the tracer sees without decoding.
-  void countCalls(int64_t more) {
-    std::atomic<uint64_t>& calls = control_->calls;
-    calls.store(calls.load(std::memory_order_relaxed) + more, std::memory_order_relaxed);
-  }
+  void countCalls(int64_t more) { addAlone(control_->calls, more); }
   // Writes ahead of the head, around the end if need be, and publishes nothing.
   void copy(uint32_t ahead, const void* source, uint32_t bytes);
 
  private:
+  // No other thread writes it.
+  static void addAlone(std::atomic<uint64_t>& count, uint64_t more) {
+    count.store(count.load(std::memory_order_relaxed) + more, std::memory_order_relaxed);
+  }
   [[nodiscard]] uint32_t headAt(const uint8_t* place) const {
     return static_cast<uint32_t>(reinterpret_cast<uintptr_t>(place)) + headBias_;
   }

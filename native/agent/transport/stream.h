@@ -47,9 +47,9 @@ class Stream {
   [[nodiscard]] bool isQuickWithAnySettings() const { return isQuick() || isQuickWithStacks(); }
   // Only after one of those.
   [[nodiscard]] Writer beginQuick() const { return beginInPlace(kQuickRoom); }
-  COMTRACE_INLINE void commitQuick(Writer writer) {
+  COMTRACE_INLINE void commitQuick(Writer writer, uint32_t calls = 0) {
     prefetchForWriting(writer.at + kPrefetchedBytes);
-    ring_.publishUpTo(writer.at);
+    ring_.publishUpTo(writer.at, calls);
   }
 
   [[nodiscard]] Context context() const { return {ticks_, object_}; }

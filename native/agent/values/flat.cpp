@@ -177,49 +177,11 @@ COMTRACE_INLINE bool followValue(Call& call, const FlatStep& step, Place at, Flo
   }
   if (step.op == FlatOp::PassedVariants)
     return followPassed(call, load<Place>(at + step.first), load<uint32_t>(at + step.second));
+  if (step.op >= FlatOp::Arguments)
+    return step.op == FlatOp::Arguments ? followArguments(call) : followResults(call);
   const void* stale = step.op == FlatOp::StalePointer ? load<void*>(at) : pointerInVariant(at);
   if (stale != nullptr) call.valueState.remember(stale);
   return true;
-}
-
-COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool followEach(Call& call, const FlatStep* step, Flow flow) {
-  for (; step->op != FlatOp::Done; ++step) {
-    Place at = wordsOf(call) + step->offset;
-    if (step->place != FlatPlace::Here) {
-      at = load<Place>(at);
-      if (at == nullptr && step->place == FlatPlace::Behind) continue;
-      if (!canRead(call, at, step->size)) return false;
-    }
-    if (!followValue(call, *step, at, flow)) return false;
-  }
-  return true;
-}
-
-COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN uint8_t* writeEach(const Call& call, const FlatStep* step,
-                                                         uint8_t* to) {
-  Writer writer{to, to + kRunBytes};
-  for (Place base = wordsOf(call); step->op != FlatOp::Done; ++step) {
-    Place at = base + step->offset;
-    if (step->place != FlatPlace::Here) {
-      at = load<Place>(at);
-      if (at == nullptr && step->place == FlatPlace::Behind) {
-        writer.byte(ValueTag::Null);
-        continue;
-      }
-      if (!canRead(call, at, step->size)) return nullptr;
-    }
-    if (step->op < FlatOp::List) {
-      writer.at = writeValue(call, *step, at, writer);
-    } else if (step->op == FlatOp::List) {
-      writer.at = writeList(call, step++, base, writer.at, writer.end);
-    } else {
-      const bool begins = step->op == FlatOp::Struct;
-      base = begins ? at : wordsOf(call);
-      writer.byte(begins ? ValueTag::Struct : ValueTag::End);
-    }
-    if (writer.at == nullptr) return nullptr;
-  }
-  return writer.at;
 }
 
 COMTRACE_OUT_OF_LINE bool areTwoKnownPages(uintptr_t first, uintptr_t last) {
@@ -269,15 +231,48 @@ COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN uint8_t* writeVariant(const Call& call, Pl
   return writer.at;
 }
 
-bool follow(Call& call, const FlatStep* step, Flow flow) {
-  if (step->op < FlatOp::Arguments) return followEach(call, step, flow);
-  return step->op == FlatOp::Arguments ? followArguments(call) : followResults(call);
+COMTRACE_FLATTEN bool follow(Call& call, const FlatStep* step, Flow flow) {
+  for (; step->op != FlatOp::Done; ++step) {
+    Place at = wordsOf(call) + step->offset;
+    if (step->place != FlatPlace::Here) {
+      at = load<Place>(at);
+      if (at == nullptr && step->place == FlatPlace::Behind) continue;
+      if (!canRead(call, at, step->size)) return false;
+    }
+    if (!followValue(call, *step, at, flow)) return false;
+  }
+  return true;
 }
 
-uint8_t* write(const Call& call, const FlatStep* step, uint8_t* to) {
-  if (step->op < FlatOp::Arguments) return writeEach(call, step, to);
-  if (step->op == FlatOp::Walk) return nullptr;
-  return step->op == FlatOp::Arguments ? writeArguments(call, to) : writeResults(call, to);
+COMTRACE_FLATTEN uint8_t* write(const Call& call, const FlatStep* step,
+                                                         uint8_t* to) {
+  Writer writer{to, to + kRunBytes};
+  for (Place base = wordsOf(call); step->op != FlatOp::Done; ++step) {
+    Place at = base + step->offset;
+    if (step->place != FlatPlace::Here) {
+      at = load<Place>(at);
+      if (at == nullptr && step->place == FlatPlace::Behind) {
+        writer.byte(ValueTag::Null);
+        continue;
+      }
+      if (!canRead(call, at, step->size)) return nullptr;
+    }
+    if (step->op < FlatOp::List) {
+      writer.at = writeValue(call, *step, at, writer);
+    } else if (step->op == FlatOp::List) {
+      writer.at = writeList(call, step++, base, writer.at, writer.end);
+    } else if (step->op <= FlatOp::End) {
+      const bool begins = step->op == FlatOp::Struct;
+      base = begins ? at : wordsOf(call);
+      writer.byte(begins ? ValueTag::Struct : ValueTag::End);
+    } else if (step->op != FlatOp::Walk) {
+      return step->op == FlatOp::Arguments ? writeArguments(call, to) : writeResults(call, to);
+    } else {
+      return nullptr;
+    }
+    if (writer.at == nullptr) return nullptr;
+  }
+  return writer.at;
 }
 
 }  // namespace comtrace::values::flat
