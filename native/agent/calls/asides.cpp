@@ -5,9 +5,11 @@
 #include "agent/objects/conventions.h"
 #include "agent/objects/discover.h"
 #include "agent/objects/lifetimes.h"
+#include "agent/postmortem/out_memory.h"
 #include "agent/session/session.h"
 #include "agent/thunk/arguments.h"
 #include "agent/transport/name_table.h"
+#include "agent/values/error_support.h"
 #include "agent/values/member_names.h"
 
 namespace comtrace::asides {
@@ -43,9 +45,26 @@ bool nameMember(Call& call) {
 
 bool learnMembers(Call& call, uint64_t ticks) {
   return whileBusy(*call.thread, ticks, [&] {
-    values::learnMembers(call, S_OK);
+    values::learnMembers(call);
     return true;
   });
+}
+
+bool enterWithStack(Call& call) {
+  return whileBusy(*call.thread, 0, [&] {
+    values::prepareToAskSupport(call);
+    out_memory::enter(call);
+    return true;
+  });
+}
+
+bool leaveWithStack(Call& call) {
+  whileBusy(*call.thread, 0, [&] {
+    out_memory::leave(call);
+    call.thread->stream.endWait();
+    return true;
+  });
+  return true;
 }
 
 bool endBlock(Call& call, uint64_t ticks) {

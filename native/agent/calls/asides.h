@@ -19,6 +19,10 @@ bool introduce(Call& call, Flow flow, uint64_t ticks);
 bool nameMember(Call& call);
 // After a look-up that has returned S_OK.
 bool learnMembers(Call& call, uint64_t ticks);
+// With stacks, for a method that may hand out memory or owe details of its error. The second is for
+// a success that has been recorded, so it is not to be repeated and is always true.
+bool enterWithStack(Call& call);
+bool leaveWithStack(Call& call);
 // After a Release that has returned 0.
 bool endBlock(Call& call, uint64_t ticks);
 // For a call of one of IUnknown's methods, in a direct thunk, that has no frame yet. True if its

@@ -67,6 +67,7 @@ uintptr_t leaveAny(Call& call, uintptr_t* words, uintptr_t result, uint64_t tick
 
 template <Form kForm>
 COMTRACE_INLINE uintptr_t leave(Call& call, uintptr_t* words, uintptr_t result, uint64_t ticks) {
+  if (kForm == Form::Any) registersBelow(words).result[0] = result;
   if (!familiar_calls::leave<kForm>(call, call.thread->stream, words, static_cast<uint32_t>(result),
                                     ticks)) [[unlikely]] {
     return kForm == Form::Numbers ? leaveAny(call, words, result, ticks)

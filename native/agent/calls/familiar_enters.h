@@ -94,16 +94,16 @@ COMTRACE_INLINE bool recordEnter(Call& call, const Found& found, const uintptr_t
   return true;
 }
 
-// With stacks, only IUnknown's methods are familiar. Others may hand out memory or owe details.
-//
 // Static, because the files that include this are not all compiled for the same registers.
 template <Form kForm>
 static COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool recordEnterWithStack(Call& call) {
-  if (!call.thread->stream.isQuickWithStacks()) return false;
+  if (!call.thread->stream.isQuickWithStacks() || has(*call.plan, MethodFlag::UnknownArguments))
+    return false;
   call.stack = stacks::recall(call);
   const Found found{call.thread,  call.callStack, call.outer, &call,
                     call.pointer, call.binding,   call.plan, call.plan->flags};
-  return call.stack != 0 && recordEnter<kForm>(call, found, call.words, call.stack);
+  return call.stack != 0 && (isOfIUnknown(kForm) || asides::take<asides::enterWithStack>(call)) &&
+         recordEnter<kForm>(call, found, call.words, call.stack);
 }
 
 // For a plan with no policy. False, having changed nothing that matters, if the call needs
@@ -120,11 +120,7 @@ COMTRACE_INLINE bool enter(Call& call, const Found& found, const uintptr_t* word
     return false;
   if (hasAny(flags, MethodFlag::Record)) [[likely]] {
     if (!thread.stream.isQuick()) [[unlikely]] {
-      if constexpr (isOfIUnknown(kForm)) {
-        if (!recordEnterWithStack<kForm>(call)) return false;
-      } else {
-        return false;
-      }
+      if (!recordEnterWithStack<isOfIUnknown(kForm) ? kForm : Form::Any>(call)) return false;
     } else if (!recordEnter<kForm>(call, found, words)) [[unlikely]] {
       return false;
     }

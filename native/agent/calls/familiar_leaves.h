@@ -18,6 +18,7 @@
 #include "agent/objects/records.h"
 #include "agent/transport/name_table.h"
 #include "agent/values/error_origin.h"
+#include "agent/values/error_support.h"
 #include "agent/values/flat.h"
 
 namespace comtrace::familiar_calls {
@@ -72,19 +73,27 @@ COMTRACE_INLINE bool leaveNumbers(Call& call, Stream& stream, const uintptr_t* w
   return true;
 }
 
+COMTRACE_INLINE bool isQuickWithStack(const Call& call, const Stream& stream) {
+  return call.stack != 0 && stream.isQuickWithStacks();
+}
+
 // Whether a recorded failure has no details, and has had its message saved.
-COMTRACE_INLINE bool isBareFailure(const Call& call, const Stream& stream, HRESULT result) {
-  return stream.isQuick() && values::hasNoErrorDetails(call, result) && wasMentioned(result);
+COMTRACE_INLINE bool isBareFailure(const Call& call, HRESULT result) {
+  return values::hasNoErrorDetails(call, result) && wasMentioned(result);
 }
 
 // A script's host makes a few for each of its calls.
 COMTRACE_INLINE bool leaveRefused(const Call& call, Stream& stream, const GUID& iid,
                                   const void* left, uint64_t ticks) {
   if (isTimed(call.disposition)) {
-    if (!isBareFailure(call, stream, E_NOINTERFACE) || causes::mayExplainRefusal(call, iid, ticks))
+    if (!isBareFailure(call, E_NOINTERFACE) || causes::mayExplainRefusal(call, iid, ticks) ||
+        (!stream.isQuick() && (!isQuickWithStack(call, stream) || values::tellsOfSupport(iid)))) {
       return false;
+    }
     Writer writer = stream.beginQuick();
-    records::writeLeaveHead(stream, writer, ticks, static_cast<uint32_t>(E_NOINTERFACE), 0, true);
+    records::writeLeaveHead(stream, writer, ticks, static_cast<uint32_t>(E_NOINTERFACE),
+                            bitIf(call.stack != 0, LeaveFlag::Stack), true);
+    if (call.stack != 0) writer.varint(call.stack);
     uint8_t* length = writer.at++;
     if (has(*call.plan, MethodFlag::OutputValues)) {
       writer.byte(ValueTag::Address);
@@ -143,12 +152,16 @@ COMTRACE_INLINE bool recordLeave(const Call& call, Stream& stream, FlatList list
   const MethodPlan& plan = *call.plan;
   const Stream::Context before = stream.context();
   Writer writer = stream.beginQuick();
-  if (records::writeLeaveHead(stream, writer, ticks, result,
-                              bitIf(objects != 0, LeaveFlag::Objects),
-                              has(plan, MethodFlag::OutputValues)) &&
-      !writeValues(call, values::flat::stepsOf(plan, list), objects, writer)) [[unlikely]] {
-    stream.restore(before);
-    return false;
+  const uint32_t stack = objects != 0 ? call.stack : 0;
+  const uint32_t flags =
+      bitIf(stack != 0, LeaveFlag::Stack) | bitIf(objects != 0, LeaveFlag::Objects);
+  if (records::writeLeaveHead(stream, writer, ticks, result, flags,
+                              has(plan, MethodFlag::OutputValues))) {
+    if (stack != 0) writer.varint(stack);
+    if (!writeValues(call, values::flat::stepsOf(plan, list), objects, writer)) [[unlikely]] {
+      stream.restore(before);
+      return false;
+    }
   }
   commitLeave(call, stream, writer);
   return true;
@@ -164,7 +177,7 @@ static COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool leaveFailed(const Call& call, 
     return false;
   }
   if (!isTimed(call.disposition)) return !has(plan, MethodFlag::TellsFailure);
-  return isBareFailure(call, stream, result) &&
+  return stream.isQuick() && isBareFailure(call, result) &&
          recordLeave(call, stream, FlatList::WriteFailure, static_cast<uint32_t>(result), 0, ticks);
 }
 
@@ -179,8 +192,8 @@ COMTRACE_INLINE bool leaveAny(Call& call, Stream& stream, uint32_t result, uint6
       return leaveFailed(call, static_cast<HRESULT>(result), ticks);
     if (setting(SettingFlag::NoValues)) result = 0;
   }
-  if (recorded ? hasAny(flags, MethodFlag::ComplexOutputs) || !stream.isQuick()
-               : hasAny(flags, MethodFlag::ComplexOutputInterfaces)) {
+  if (hasAny(flags, recorded ? MethodFlag::ComplexOutputs : MethodFlag::ComplexOutputInterfaces) ||
+      (recorded && !stream.isQuick() && !isQuickWithStack(call, stream))) {
     return false;
   }
   if (plan.role != Role::Ordinary &&
@@ -195,6 +208,8 @@ COMTRACE_INLINE bool leaveAny(Call& call, Stream& stream, uint32_t result, uint6
     return false;
   }
   noteFollowed(call, objects, Flow::Out);
+  if (call.stack != 0 && recorded && hasAny(flags, MethodFlag::OutputValues)) [[unlikely]]
+    asides::take<asides::leaveWithStack>(call);
   return true;
 }
 

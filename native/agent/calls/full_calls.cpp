@@ -132,10 +132,6 @@ void enter(Call& call) {
   thread.fixedTicks = 0;
   if (selected) {
     const bool deferred = setting(SettingFlag::FailedOnly);
-    if (setting(SettingFlag::Stacks)) {
-      if (call.stack == 0 && !deferred) call.stack = stacks::recall(call);
-      if (call.stack == 0) thread.stream.beginWait();
-    }
     causality::describe(call);
     // Any call may take a reference inline, or break a rule.
     if (!deferred && stacks::of(call) != 0) call.enterFlags |= bits(EnterFlag::Stack);
@@ -175,7 +171,7 @@ void leave(Call& call, uint64_t ticks) {
                   (call.disposition == Disposition::Deferred && failure);
   Contents contents = captureValues(call, Flow::Out, recorded);
   if (recorded && !failure && setting(SettingFlag::Stacks)) out_memory::leave(call);
-  if (plan.role == Role::NamesMember && !failure) values::learnMembers(call, call.hresult());
+  if (plan.role == Role::NamesMember && !failure) values::learnMembers(call);
   if (recorded && failure) {
     contents.error = captureInto(thread.scratch->error, kErrorRoom, [&](Writer& writer) {
       values::captureError(call, writer);
@@ -186,8 +182,6 @@ void leave(Call& call, uint64_t ticks) {
   if (recorded && call.disposition == Disposition::Deferred) recorded = recordDeferred(call, ticks);
   if (recorded) {
     const bool handsOut = contents.objectCount != 0 && plan.role != Role::QueryInterface;
-    if ((failure || handsOut) && call.stack == 0 && setting(SettingFlag::Stacks))
-      thread.stream.beginWait();
     const uint32_t stack = failure || handsOut ? stacks::of(call) : 0;
     records::leave(call, contents, resultOf(call), stack, ticks);
   }

@@ -211,8 +211,7 @@ bool isRoutine(const Sighting& sighting) {
   const Vtable* vtable = vtables::find(sighting.slots);
   const Interface* served = sighting.served;
   return vtable != nullptr && vtable->patchedInPlace && !vtable->managed &&
-         (served == nullptr || vtable->linkOf(served) != nullptr) &&
-         !setting(SettingFlag::Stacks) && !objects::lock.isHeld();
+         (served == nullptr || vtable->linkOf(served) != nullptr) && !objects::lock.isHeld();
 }
 
 // The vtable of an object that has changed its class, or of another that has taken its place.

@@ -175,7 +175,9 @@ uint32_t capture(const Call& call) {
 uint32_t of(Call& call) {
   if (call.stack != 0 || !setting(SettingFlag::Stacks)) return call.stack;
   call.stack = recall(call);
-  if (call.stack == 0) call.stack = capture(call);
+  if (call.stack != 0) return call.stack;
+  call.thread->stream.beginWait();
+  call.stack = capture(call);
   return call.stack;
 }
 

@@ -12,7 +12,7 @@ namespace comtrace::stacks {
 
 // The number of the call's stack, which is walked once and defined in this session. It begins at
 // the caller and leaves out the agent's frames. 0 unless stacks are asked for. The thunk's frame
-// must be live.
+// must be live. A walk begins a wait.
 uint32_t of(Call& call);
 
 // As `of` if the same native stack has been walked and defined before, or else 0. It calls nothing.

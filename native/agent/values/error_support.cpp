@@ -24,7 +24,7 @@ ClassFacts* supportFactsOf(const Call& call, const GUID& iid) {
 void noteDeclinedQuery(const Call& call) {
   GUID wanted;
   if (read(reinterpret_cast<const void*>(call.words[1]), wanted) &&
-      wanted == IID_ISupportErrorInfo && call.hresult() == E_NOINTERFACE) {
+      tellsOfSupport(wanted) && call.hresult() == E_NOINTERFACE) {
     if (ClassFacts* facts = supportFactsOf(call, wanted)) facts->errorSupport = ErrorSupport::No;
   }
 }

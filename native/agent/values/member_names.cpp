@@ -260,7 +260,7 @@ void learnMember(const Call& call, DISPID member, const wchar_t* name) {
   if (name != nullptr) learn(in, call, {member}, name);
 }
 
-void learnMembers(const Call& call, HRESULT result) {
+void learnMembers(const Call& call) {
   Reader in;
   const ProgramKind kind = Program(programOf(*call.plan))->kind;
   const auto* out =
@@ -271,7 +271,7 @@ void learnMembers(const Call& call, HRESULT result) {
     learnIdsOfNames(in, call);
   } else if (kind == ProgramKind::GetDispId && in.read(out, id)) {
     learn(in, call, {id}, reinterpret_cast<const wchar_t*>(call.words[1]));
-  } else if (kind == ProgramKind::GetMemberName && result == S_OK && in.read(out, text)) {
+  } else if (kind == ProgramKind::GetMemberName && call.hresult() == S_OK && in.read(out, text)) {
     learn(in, call, {static_cast<DISPID>(call.words[1])}, text);
   }
 }

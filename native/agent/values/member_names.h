@@ -12,7 +12,7 @@ namespace comtrace::values {
 // Role::LateBound, before anything else: the interned name of the member, or 0.
 uint32_t memberOf(Call& call);
 // Role::NamesMember, after a success.
-void learnMembers(const Call& call, HRESULT result);
+void learnMembers(const Call& call);
 // `name` may be null.
 void learnMember(const Call& call, DISPID member, const wchar_t* name);
 // Of a named argument; null if it is not known.

@@ -52,6 +52,9 @@ COMTRACE_INLINE bool writeScalarVariant(Writer& writer, const void* variant) {
     case VT_NULL:
       writer.byte(ValueTag::Null);
       return true;
+    case VT_I1:
+      writeSigned(writer, load<int8_t>(value));
+      return true;
     case VT_I2:
       writeSigned(writer, load<int16_t>(value));
       return true;
@@ -61,6 +64,14 @@ COMTRACE_INLINE bool writeScalarVariant(Writer& writer, const void* variant) {
     case VT_R8:
       writer.byte(ValueTag::Double);
       writer.copy<sizeof(double)>(value);
+      return true;
+    case VT_DATE:
+      writer.byte(ValueTag::Date);
+      writer.copy<sizeof(DATE)>(value);
+      return true;
+    case VT_ERROR:
+      if (load<SCODE>(value) != DISP_E_PARAMNOTFOUND) return false;
+      writer.byte(ValueTag::Missing);
       return true;
     case VT_BOOL:
       writer.byte(load<VARIANT_BOOL>(value) != 0 ? ValueTag::True : ValueTag::False);
@@ -72,7 +83,7 @@ COMTRACE_INLINE bool writeScalarVariant(Writer& writer, const void* variant) {
 
 // False when in doubt.
 COMTRACE_INLINE bool holdsNoInterface(VARTYPE type) {
-  return type <= VT_BSTR || type == VT_ERROR || type == VT_BOOL;
+  return type <= VT_BSTR || type == VT_ERROR || type == VT_BOOL || type == VT_I1;
 }
 
 // Null unless its type is one that holds a pointer.

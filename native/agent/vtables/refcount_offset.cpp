@@ -14,6 +14,9 @@ constexpr uint32_t kWords = 32;
 constexpr uint32_t kUpperHalves = kIs64Bit ? 0xAAAAAAAA : 0;
 constexpr uint32_t kVtablePointerWords = sizeof(void*) / sizeof(int32_t);
 
+// std::has_single_bit is a call of the compiler's library.
+bool isOneWord(uint32_t words) { return words != 0 && (words & (words - 1)) == 0; }
+
 template <typename Test>
 uint32_t wordsWhere(const void* object, Test test) {
   int32_t words[kWords];
@@ -34,7 +37,7 @@ uint32_t RefcountOffset::wordsEqualTo(const void* object, uint32_t value, uint32
   const auto* words = static_cast<const int32_t*>(object);
   const auto isEqual = [value](int32_t word) { return static_cast<uint32_t>(word) == value; };
   uint32_t found = among;
-  if (!std::has_single_bit(among)) {
+  if (!isOneWord(among)) {
     found &= wordsWhere(object, isEqual);
   } else if (int32_t word = 0; !read(words + std::countr_zero(among), word) || !isEqual(word)) {
     return 0;
@@ -61,7 +64,7 @@ void RefcountOffset::learn(uint32_t words, uint32_t count) {
 }
 
 bool RefcountOffset::sure() const {
-  return sawItChange_ && std::has_single_bit(candidates_.load());
+  return sawItChange_ && isOneWord(candidates_.load());
 }
 
 bool RefcountOffset::countIsOne(const void* object) const {
