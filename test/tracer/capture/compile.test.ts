@@ -26,7 +26,7 @@ const definitions = {
 const compile = (signature, pointerSize, options = {}) =>
   compileCapture(signature, definitions, { pointerSize, slot: 3, values: true, ...options });
 
-const stepCount = (program) => Buffer.from(program).readUInt32LE(16);
+const stepCount = (program) => Buffer.from(program).readUInt16LE(16);
 
 test('structs are laid out with padding and packing', () => {
   const layouts = new Layouts(definitions, 4);
