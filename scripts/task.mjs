@@ -2,13 +2,14 @@
 import { resolve } from 'node:path';
 import { restoreOwnBuild, withInstalled } from './lib/installed-package.mjs';
 import { isInside } from './lib/paths.mjs';
+import { withFixedHeap } from './lib/programs.mjs';
 import { setUp } from './lib/setup.mjs';
-import { main, node, root } from './lib/shell.mjs';
+import { main, node, root, run } from './lib/shell.mjs';
 
 const build = (...args) => node(['scripts/build.mjs', ...args]);
 const withTypeScript = (script, args) => node(['--import', 'tsx', script, ...args]);
 const vitest = (args, env) =>
-  node(['node_modules/vitest/vitest.mjs', 'run', ...args], {
+  run(...withFixedHeap(process.execPath, ['node_modules/vitest/vitest.mjs', 'run', ...args]), {
     env: { ...process.env, COMTRACE_TEST_BUILT: '1', ...env },
   });
 

@@ -10,6 +10,15 @@ export function locate(name) {
   return places.map((folder) => join(folder, name)).find(existsSync);
 }
 
+/**
+ * The command, with Linux's address randomisation off if that is allowed. Otherwise one start of Wine
+ * in some thousands finds its heap where Windows keeps the shared user data, and fails.
+ */
+export function withFixedHeap(program, args) {
+  const allowed = process.platform === 'linux' && spawnSync('setarch', ['-R', 'true']).status === 0;
+  return allowed ? ['setarch', ['-R', program, ...args]] : [program, args];
+}
+
 /** The smallest Linux program for i386: it exits with `status`. */
 function i386Program(status) {
   const [base, headerSize, segmentSize] = [0x8048000, 52, 32];

@@ -23,7 +23,7 @@ test("prints the trace to standard error, and leaves the target's input, output 
   expect(status).toBe(42);
   expect(stdout).toMatch(/^pid \d+\nwrote 2, 0 failed\n$/);
   expect(stderr.match(/^IStream\.Write\(.*"hello"/gm)).toHaveLength(2);
-  expect(stderr).toMatch(/exited with 42 ---\ncomtrace: \d+ calls in [\d.]+ m?s, 0 failed\n$/);
+  expect(stderr).toMatch(/exited with 42 ---\ncomtrace: \d+ calls in [\d.]+ [µm]?s, 0 failed\n$/);
   expect(stderr).not.toContain('\x1b');
 });
 

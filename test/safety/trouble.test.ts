@@ -182,7 +182,7 @@ describeArch('x64', 'a tracer', (arch) => {
       `
       let [calls, lost] = [0, 0];
       tracer.on('enter', ({ slot, iid }) => {
-        if ((slot !== 3 && calls === 0) || !iid.startsWith('c0de0361') || ++calls > 1) return;
+        if ((calls === 0 && (slot !== 3 || !iid.startsWith('c0de0361'))) || ++calls > 1) return;
         blockUntilCue('wake');
       });
       tracer.on('lost', (event) => { lost += event.calls; });
