@@ -88,7 +88,7 @@ function(comtrace_add_agent)
     target_link_options(agent PRIVATE -Wl,--enable-stdcall-fixup)
     # No loop may become a call of memcpy, and windows.h must not define its one SSE intrinsic.
     set(scalar_sources calls/direct_calls.cpp calls/leaf_counting.cpp values/flat.cpp
-                       values/flat_late_bound.cpp)
+                       values/flat_late_bound.cpp values/flat_values.cpp)
     list(TRANSFORM scalar_sources PREPEND "${ROOT}/native/agent/")
     set_source_files_properties(${scalar_sources} PROPERTIES
       SKIP_UNITY_BUILD_INCLUSION ON COMPILE_DEFINITIONS __INTRINSIC_DEFINED___faststorefence

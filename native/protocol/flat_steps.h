@@ -29,7 +29,8 @@ enum class FlatOp : uint8_t {
   Guid = 4,
   Bstr = 5,
   WideString = 6,
-  // One that holds a number, a string or an object. With `first`, the method may have left it as it was.
+  // One that holds a number, a string or an object. With `first`, the method may have left it as it
+  // was.
   Variant = 7,
   // As many as word `first` says. With a word `second`, no more than the integer behind that.
   Bytes = 8,

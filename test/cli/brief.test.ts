@@ -97,6 +97,8 @@ describeRuntime('python', 'Python gives its own calls', () => {
   test.each(APARTMENTS)('python%s', async (suffix, apartment) =>
     expectBrief(`python${suffix}`, (await python('brief/job.py', [apartment])).flat()),
   );
+  test('python-component', async () =>
+    expectBrief('python-component', (await python('brief/tape.py')).flat()));
 });
 
 describeRuntime('powershell', 'PowerShell gives its own calls', () => {

@@ -56,8 +56,8 @@ COMTRACE_INLINE bool find(const uintptr_t* words, uint32_t bytes, void* self, co
   const Teb& teb = Teb::current();
   Thread* thread = threads::current(teb);
   const auto first = reinterpret_cast<uintptr_t>(words);
-  if (!session::isReady(thread, teb) || first < teb.stackLimit || first + bytes > thread->callStack->base)
-      [[unlikely]] {
+  if (!session::isReady(thread, teb) || first < teb.stackLimit ||
+      first + bytes > thread->callStack->base) [[unlikely]] {
     return false;
   }
   CallStack* stack = thread->callStack;

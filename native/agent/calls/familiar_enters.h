@@ -101,7 +101,7 @@ static COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool recordEnterWithStack(Call& cal
     return false;
   call.stack = stacks::recall(call);
   const Found found{call.thread,  call.callStack, call.outer, &call,
-                    call.pointer, call.binding,   call.plan, call.plan->flags};
+                    call.pointer, call.binding,   call.plan,  call.plan->flags};
   return call.stack != 0 && (isOfIUnknown(kForm) || asides::take<asides::enterWithStack>(call)) &&
          recordEnter<kForm>(call, found, call.words, call.stack);
 }
@@ -120,7 +120,7 @@ COMTRACE_INLINE bool enter(Call& call, const Found& found, const uintptr_t* word
     return false;
   if (hasAny(flags, MethodFlag::Record)) [[likely]] {
     if (!thread.stream.isQuick()) [[unlikely]] {
-      if (!recordEnterWithStack<isOfIUnknown(kForm) ? kForm : Form::Any>(call)) return false;
+      if (!recordEnterWithStack < isOfIUnknown(kForm) ? kForm : Form::Any > (call)) return false;
     } else if (!recordEnter<kForm>(call, found, words)) [[unlikely]] {
       return false;
     }

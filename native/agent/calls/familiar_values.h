@@ -17,7 +17,8 @@ static_assert(Stream::kQuickRoom >= records::kFieldBytes + values::flat::kMostBy
 
 // Each of these that gives false has met a surprise.
 
-COMTRACE_INLINE bool knowsFollowed(Call& call, const Followed& followed, Flow flow, uint64_t ticks) {
+COMTRACE_INLINE bool knowsFollowed(Call& call, const Followed& followed, Flow flow,
+                                   uint64_t ticks) {
   return followed.strangers == 0 || asides::take<asides::introduce>(call, flow, ticks);
 }
 

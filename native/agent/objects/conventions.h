@@ -7,7 +7,8 @@
 
 namespace comtrace::conventions {
 
-// The object's vtable, if it is plain that the stub's method is a standard one and was called on it.
+// The object's vtable, if it is plain that the stub's method is a standard one and was called on
+// it.
 void** standardVtable(const void* self, const Stub& stub);
 // For a call whose `self` is its first word. Corrects that, and gives its vtable. Null if no
 // object's vtable leads to the stub.

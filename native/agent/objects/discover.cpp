@@ -141,9 +141,9 @@ const Pointer* introduce(Call& call, void* pointer, const GUID& iid, Flow flow) 
   if (flow == Flow::In || !objects::isLive(known)) return known;
   connections::onHandedOut(call, *known);
   Object& object = *known->object;
-  object.history.madeAsItsClass |=
-      sighting.origin == Origin::Created && sighting.clsid != nullptr &&
-      hasAny(object.flags, CreateFlag::Class) && clsid == object.clsid;
+  object.history.madeAsItsClass |= sighting.origin == Origin::Created &&
+                                   sighting.clsid != nullptr &&
+                                   hasAny(object.flags, CreateFlag::Class) && clsid == object.clsid;
   return known;
 }
 

@@ -20,8 +20,8 @@ COMTRACE_INLINE bool mayBeNew(const void* address, const Vtable& vtable) {
           load<LONG>(static_cast<const uint8_t*>(address) + vtable.countAt) == 1);
 }
 
-// Whether the call tells nothing of who the object is: not its class or its identity, nor that it is
-// a new one.
+// Whether the call tells nothing of who the object is: not its class or its identity, nor that it
+// is a new one.
 COMTRACE_INLINE bool isSameObject(const Call& call, const Pointer& known, const GUID& iid,
                                   Flow flow) {
   const Role role = call.plan->role;
@@ -66,7 +66,8 @@ COMTRACE_INLINE Pointer* find(const Call& call, void* address, const GUID& iid, 
   return (shown == nullptr ? confirm(*known, iid) : shown->isOrDerivesFrom(iid)) ? known : nullptr;
 }
 
-// For a pointer that `find` gave or that was introduced, once for each time that it was passed or handed out.
+// For a pointer that `find` gave or that was introduced, once for each time that it was passed or
+// handed out.
 COMTRACE_INLINE void note(const Call& call, const Pointer& pointer, Flow flow) {
   Object& object = *pointer.object;
   if (flow == Flow::Out) return lifetimes::onHandedOut(call, object);

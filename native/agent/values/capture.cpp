@@ -161,9 +161,8 @@ COMTRACE_INLINE bool runFlat(Call& call, Flow flow, Writer* writer) {
   Followed& followed = call.thread->followed;
   followed.clear();
   if (!flat::canRun(call.words, plan) ||
-      !flat::follow(call,
-                    flat::stepsOf(plan, in ? FlatList::FollowInputs : FlatList::FollowOutputs),
-                    flow) ||
+      !flat::follow(
+          call, flat::stepsOf(plan, in ? FlatList::FollowInputs : FlatList::FollowOutputs), flow) ||
       (followed.strangers != 0 && !introduceStrangers(call, flow))) {
     return false;
   }

@@ -23,8 +23,8 @@ ClassFacts* supportFactsOf(const Call& call, const GUID& iid) {
 // The program's own query, when it is declined, answers for all of the class's interfaces.
 void noteDeclinedQuery(const Call& call) {
   GUID wanted;
-  if (read(reinterpret_cast<const void*>(call.words[1]), wanted) &&
-      tellsOfSupport(wanted) && call.hresult() == E_NOINTERFACE) {
+  if (read(reinterpret_cast<const void*>(call.words[1]), wanted) && tellsOfSupport(wanted) &&
+      call.hresult() == E_NOINTERFACE) {
     if (ClassFacts* facts = supportFactsOf(call, wanted)) facts->errorSupport = ErrorSupport::No;
   }
 }

@@ -1,9 +1,10 @@
-// The flat steps of a late-bound call. They write just what late_bound.cpp would.
+#include "agent/values/flat_late_bound.h"
+
 #include <windows.h>
 
 #include <servprov.h>
 
-#include "agent/values/flat_parts.h"
+#include "agent/values/flat_values.h"
 #include "agent/values/invocation.h"
 #include "agent/values/variants.h"
 
@@ -34,9 +35,9 @@ COMTRACE_INLINE bool readArguments(const Call& call, const Invocation& invocatio
   return arguments.count == 0 ||
          (arguments.count <= Encoder::kFewItems &&
           canRead(call, arguments.first, arguments.count * sizeof(VARIANT)) &&
-          (parameters->cNamedArgs == 0 || (parameters->cNamedArgs == 1 &&
-                                           canRead(call, name, sizeof *name) &&
-                                           *name == DISPID_PROPERTYPUT)));
+          (parameters->cNamedArgs == 0 ||
+           (parameters->cNamedArgs == 1 && canRead(call, name, sizeof *name) &&
+            *name == DISPID_PROPERTYPUT)));
 }
 
 COMTRACE_INLINE Place placeOf(const VARIANT* variant) { return reinterpret_cast<Place>(variant); }
@@ -86,12 +87,9 @@ COMTRACE_FLATTEN bool followResults(const Call& call) {
   for (const VARIANT* each = arguments.first + arguments.count; each-- != arguments.first;) {
     if (isByReference(*each) && plainVariable(call, *each) == nullptr) return false;
   }
-  return !invocation.givesResult() ||
-         (canRead(call, invocation.result, sizeof(VARIANT)) &&
-          followVariant(call, placeOf(invocation.result), Flow::Out));
+  return !invocation.givesResult() || (canRead(call, invocation.result, sizeof(VARIANT)) &&
+                                       followVariant(call, placeOf(invocation.result), Flow::Out));
 }
-
-// The next two come after those, which have found the arguments and the result readable.
 
 COMTRACE_FLATTEN uint8_t* writeArguments(const Call& call, uint8_t* to) {
   if (call.member == 0) return nullptr;

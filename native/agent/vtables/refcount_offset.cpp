@@ -63,9 +63,7 @@ void RefcountOffset::learn(uint32_t words, uint32_t count) {
   if (count != firstCount_) sawItChange_ = true;
 }
 
-bool RefcountOffset::sure() const {
-  return sawItChange_ && isOneWord(candidates_.load());
-}
+bool RefcountOffset::sure() const { return sawItChange_ && isOneWord(candidates_.load()); }
 
 bool RefcountOffset::countIsOne(const void* object) const {
   int32_t count = 0;

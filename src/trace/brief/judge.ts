@@ -4,7 +4,7 @@
  * agent may leave out any plumbing that has nothing recorded inside it.
  */
 import type { TraceEvent } from '../model/events.js';
-import { isPlumbingClass, type MethodName, type Role, roleOf } from './roles.js';
+import { ACTIVATION, isPlumbingClass, type MethodName, type Role, roleOf } from './roles.js';
 import { isSameObject, type Party, type Side, Sides } from './sides.js';
 
 export interface JudgedCall extends MethodName {
@@ -24,8 +24,8 @@ export interface Verdict {
   readonly callee: Party;
   /** The program made it in the course of its work, and not to answer a call of plumbing. */
   readonly deliberate: boolean;
-  /** If it fails, its runtime may go on to create an object of the class. */
-  attempt?: true;
+  /** If it fails, its runtime may go on to ask for the same in another way. */
+  attempt?: boolean;
   /** The call that it carries out: a late-bound one, or one through a proxy. */
   repeats?: Verdict;
   /** The late-bound call whose early-bound twin may be made inside this one. */
@@ -46,6 +46,8 @@ export class Judge {
   readonly #roles = new Map<string, Role>();
   /** The open calls through proxies that no server is known to be serving. */
   readonly #requests = new Set<Verdict>();
+  /** The open activations that the system makes for itself. */
+  readonly #activations = new Set<Verdict>();
 
   /** Takes the events other than calls. */
   add(event: TraceEvent): void {
@@ -64,8 +66,10 @@ export class Judge {
   enter(call: JudgedCall, listed: Role, outer: Verdict | undefined, created?: unknown): Verdict {
     const callee = this.#calleeOf(call);
     const request = listed === 'counting' ? undefined : this.#takeRequest(call, outer);
-    const caller = request ? 'system' : (outer?.callee.side ?? this.#sides.ofProcess(call.pid));
-    const habit = call.slot < 0 && !outer ? this.#sides.habitOf(call.pid, call.method) : undefined;
+    const forSystem = request || (!outer && this.#servesActivation(call));
+    const caller = forSystem ? 'system' : (outer?.callee.side ?? this.#sides.ofProcess(call.pid));
+    const mayBeHabit = !outer && (call.slot < 0 || call.member !== undefined);
+    const habit = mayBeHabit ? this.#sides.habitOf(call.pid, call.method) : undefined;
     let role = habit === 'probe' ? 'plumbing' : listed;
     if (role === 'siting') {
       role = caller === 'script' || callee.side === 'script' ? 'plumbing' : 'operation';
@@ -91,12 +95,15 @@ export class Judge {
       verdict.own = caller !== 'system' && !passedOn;
     } else if (role === 'plumbing') verdict.awaitsTwin = outer?.awaitsTwin;
     if (call.proxy && role !== 'counting') this.#requests.add(verdict);
+    if (call.slot < 0 && caller === 'system' && ACTIVATION.asks.test(call.method))
+      this.#activations.add(verdict);
     return verdict;
   }
 
   leave(verdict: Verdict, handedOut: readonly number[] = []): void {
     const { call, callee, own } = verdict;
     if (call.proxy) this.#requests.delete(verdict);
+    if (call.slot < 0) this.#activations.delete(verdict);
     if (!own || callee.side !== 'script' || callee.scripted) return;
     // What a component in an engine's module gives, such as a RegExp's match, is one too.
     for (const object of handedOut) this.#sides.ofObject(object).scripted &&= false;
@@ -106,6 +113,12 @@ export class Judge {
     if (proxy) return SYSTEM;
     if (slot >= 0) return this.#sides.ofObject(object);
     return { side: this.#sides.ofModule(pid, module) };
+  }
+
+  #servesActivation({ pid, slot, method }: JudgedCall): boolean {
+    if (slot >= 0 || method !== ACTIVATION.serves) return false;
+    for (const { call } of this.#activations) if (call.pid === pid) return true;
+    return false;
   }
 
   /** The call through a proxy that this one serves. */

@@ -73,12 +73,20 @@ const PLUMBING_CLASSES =
 
 /**
  * What a runtime calls unasked while its module is loaded. A `probe` only finds something out. An
- * `attempt` is the first half of a creation, if it fails and that creation follows.
+ * `attempt` is only the first half of the call that follows, if it fails and that one asks for the
+ * same: a creation of the class, or a call of the member that it tried to get.
  */
 export const HABITS = [
   { module: /^(?:pwsh|powershell(?:_ise)?)\.exe$/, function: 'CoInitializeEx', kind: 'probe' },
   { module: /^pythoncom\d*\.dll$/, function: 'GetActiveObject', kind: 'attempt' },
+  { module: /^pythoncom\d*\.dll$/, function: 'Invoke', kind: 'attempt' },
 ] as const;
+
+/** For a class that needs another apartment, COM calls `serves` there while it is in one of `asks`. */
+export const ACTIVATION = {
+  asks: /^Co(?:GetClassObject|CreateInstance\w*)$/,
+  serves: 'DllGetClassObject',
+};
 
 export type Habit = (typeof HABITS)[number]['kind'];
 

@@ -11,6 +11,8 @@ import {
   tellsType,
 } from '../brief/type-names.js';
 import type { Values } from '../model/events.js';
+import { isAttempt, mayBeRetried, retries } from './attempts.js';
+import { argumentsOf, firstArgument } from './call-arguments.js';
 import type { CallRecord } from './call-record.js';
 import { FoldedObjects } from './folded-objects.js';
 import type { Site } from './site.js';
@@ -25,7 +27,8 @@ interface Frame {
   readonly outer: Frame | undefined;
   /** The nearest call around it that has been passed on. */
   readonly parent: Frame | undefined;
-  readonly depth: number;
+  /** The attempt that it is inside, which has no call around it. */
+  readonly attempt: Frame | undefined;
   /** Its enter, for as long as that has not been passed on. */
   held: CallRecord | undefined;
   /** The folded failures inside it since the last call that was shown. */
@@ -41,14 +44,6 @@ interface Cause {
 
 function copy(record: CallRecord): CallRecord {
   return { ...record };
-}
-
-function argumentsOf({ site }: Call, { bytes, valuesStart, valuesEnd }: CallRecord) {
-  return site.values.args(bytes, valuesStart, valuesEnd);
-}
-
-function firstArgument(call: Call, enter: CallRecord): unknown {
-  return Object.values(argumentsOf(call, enter))[0];
 }
 
 function objectsOf({ flags, objects }: CallRecord): readonly number[] {
@@ -111,7 +106,7 @@ export class Folder implements Visitor {
   /** By process. */
   readonly #counts = new Map<number, { seen: number; shown: number }>();
   /** A failed attempt, until the next call shows whether it was the program's. */
-  #attempt: { frame: Frame; leave: CallRecord } | undefined;
+  #attempt: { frame: Frame; leave: CallRecord; causes: Cause[] } | undefined;
 
   constructor(next: Visitor) {
     this.#next = next;
@@ -122,13 +117,13 @@ export class Folder implements Visitor {
     const outer = call.outer && this.#frames.get(call.outer.id);
     const verdict = this.#verdictOn(call, record, outer);
     const parent = outer?.held ? outer.parent : outer;
-    const depth = parent ? parent.depth + 1 : 0;
+    verdict.attempt &&= verdict.own && isAttempt(call, record);
     const frame: Frame = {
       call,
       verdict,
       outer,
       parent,
-      depth,
+      attempt: outer?.verdict.attempt ? outer : outer?.attempt,
       held: undefined,
       causes: undefined,
     };
@@ -160,9 +155,9 @@ export class Folder implements Visitor {
     const marked = record.flags & (LeaveFlag.Changed | LeaveFlag.Skipped);
     const wanted = verdict.own || marked || (failed && failureIsOwn(frame));
     const causes = failed ? tellingCauses(frame, record) : [];
-    if (failed && verdict.attempt && !marked) {
+    if (failed && verdict.attempt && frame.held && !marked && mayBeRetried(call, record)) {
       this.#settleAttempt();
-      this.#attempt = { frame, leave: copy(record) };
+      this.#attempt = { frame, leave: copy(record), causes };
     } else if (wanted && (failed || !this.failedOnly)) {
       if (frame.held) this.#pass(frame, frame.held);
       for (const cause of causes) this.#passCause(cause, frame);
@@ -252,25 +247,31 @@ export class Folder implements Visitor {
     return frame;
   }
 
-  /** Passes it on, unless the call that follows creates what it asked for. */
+  /** Passes it on, unless the call that follows asks for the same. */
   #settleAttempt(next?: Frame, enter?: CallRecord): void {
-    const { frame, leave } = this.#attempt ?? {};
+    const { frame, leave, causes = [] } = this.#attempt ?? {};
     this.#attempt = undefined;
     if (!frame?.held || !leave) return;
-    const creates = enter && next?.verdict.role === 'creation';
-    if (creates && firstArgument(next.call, enter) === firstArgument(frame.call, frame.held))
-      return;
+    if (next && enter && retries({ ...next, enter }, { ...frame, enter: frame.held })) return;
     this.#pass(frame, frame.held);
+    for (const cause of causes) this.#passCause(cause, frame);
     this.#passLeave(frame.call, leave);
   }
 
-  #pass(frame: Frame, enter: CallRecord, parent = frame.parent): void {
+  /** An attempt with a call to show inside it has done some work, and is shown too. */
+  #parentOf({ parent, attempt }: Frame): Frame | undefined {
+    if (parent || !attempt || this.failedOnly) return parent;
+    if (attempt.held) this.#pass(attempt, attempt.held);
+    return attempt;
+  }
+
+  #pass(frame: Frame, enter: CallRecord, parent = this.#parentOf(frame)): void {
     if (this.#attempt) this.#settleAttempt();
     const { call } = frame;
     frame.held = undefined;
     call.hidden = false;
     call.parent = parent?.call;
-    call.depth = parent ? parent.depth + 1 : 0;
+    call.depth = parent ? parent.call.depth + 1 : 0;
     this.#countOf(call.site.pid).shown++;
     for (const object of [call.object, ...objectsOf(enter)])
       this.#objects.tell(object, call.parent);
