@@ -1,6 +1,8 @@
 // What differs between compilers and between processors.
 #pragma once
 
+#include <atomic>
+
 #ifdef _MSC_VER
 #include <intrin.h>
 #define COMTRACE_RETURN_ADDRESS() _ReturnAddress()
@@ -19,6 +21,15 @@ namespace comtrace {
 
 constexpr bool kIs64Bit = sizeof(void*) == 8;
 
+// As [[likely]], for one part of a condition. GCC expects two values to differ.
+COMTRACE_INLINE bool usually(bool condition) {
+#ifdef _MSC_VER
+  return condition;
+#else
+  return __builtin_expect(static_cast<long>(condition), 1) != 0;
+#endif
+}
+
 // It never faults.
 COMTRACE_INLINE void prefetchForWriting(const void* address) {
 #ifdef _MSC_VER
@@ -26,6 +37,18 @@ COMTRACE_INLINE void prefetchForWriting(const void* address) {
 #else
   asm volatile("prefetchw %0" : : "m"(*static_cast<const char*>(address)));
 #endif
+}
+
+// For a count that no other thread writes: one instruction, and no interlock.
+template <typename Count>
+COMTRACE_INLINE void addAlone(std::atomic<Count>& count, Count more) {
+#ifndef _MSC_VER
+  if constexpr (sizeof(Count) <= sizeof(void*)) {
+    asm("add%z0 %1, %0" : "+m"(reinterpret_cast<Count&>(count)) : "er"(more));
+    return;
+  }
+#endif
+  count.store(count.load(std::memory_order_relaxed) + more, std::memory_order_relaxed);
 }
 
 // Only GCC can be told to leave the vector registers alone, as calls/direct_calls.cpp must.

@@ -23,7 +23,7 @@ struct Writer {
 
   COMTRACE_INLINE void varint(uint64_t value) {
     uint8_t* next = at;
-    while (value >= 0x80) {
+    while (!usually(value < 0x80)) {
       *next++ = static_cast<uint8_t>(value | 0x80);
       value >>= 7;
     }

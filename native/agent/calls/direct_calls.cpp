@@ -95,10 +95,10 @@ COMTRACE_INLINE uintptr_t trace(uintptr_t* words, Stub& stub) {
   auto* self = reinterpret_cast<void*>(words[0]);
   familiar_calls::Found found;
   while (!familiar_calls::find<kForm>(words, kMostWords * sizeof(uintptr_t), self, stub, found))
-    [[unlikely]] {
-      // Nearly every new object is first called by one of IUnknown's methods.
-      if (!isOfIUnknown(kForm) || !asides::take<asides::meet>(stub, words)) return decline(words);
-    }
+      [[unlikely]] {
+    // Nearly every new object is first called by one of IUnknown's methods.
+    if (!isOfIUnknown(kForm) || !asides::take<asides::meet>(stub, words)) return decline(words);
+  }
   if (kForm == Form::Any && found.frame->depth >= frames::kDeepCalls) [[unlikely]]
     return decline(words);
   if (!thunk_choice::suits<kForm>(*found.plan)) [[unlikely]] {

@@ -98,8 +98,8 @@ COMTRACE_INLINE Call& open(const Found& found, Registers& registers, uintptr_t* 
 
 // Whether the call is still the innermost of this thread's, in the session in which it began.
 COMTRACE_INLINE bool isOnTop(const Call& call, const Thread& thread) {
-  return &Teb::current() == thread.teb && thread.epoch == call.epoch &&
-         thread.callStack->top == &call;
+  return usually(&Teb::current() == thread.teb) && usually(thread.epoch == call.epoch) &&
+         usually(thread.callStack->top == &call);
 }
 
 // Whether the method may have changed its object's vtable, or what is in that. For Form::AddRef,
@@ -114,7 +114,8 @@ COMTRACE_INLINE bool needsRecheck(const Call& call) {
       return false;
   }
   void* slots = kForm == Form::AddRef ? *static_cast<void**>(call.self) : comtrace_peek(call.self);
-  return slots != pointer.slots || pointer.vtable->rewritable.load(std::memory_order_relaxed);
+  return !usually(slots == pointer.slots) ||
+         pointer.vtable->rewritable.load(std::memory_order_relaxed);
 }
 
 }  // namespace comtrace::familiar_calls

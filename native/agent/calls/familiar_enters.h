@@ -120,7 +120,8 @@ COMTRACE_INLINE bool enter(Call& call, const Found& found, const uintptr_t* word
     return false;
   if (hasAny(flags, MethodFlag::Record)) [[likely]] {
     if (!thread.stream.isQuick()) [[unlikely]] {
-      if (!recordEnterWithStack < isOfIUnknown(kForm) ? kForm : Form::Any > (call)) return false;
+      constexpr Form kWithStack = kForm == Form::Numbers ? Form::Any : kForm;
+      if (!recordEnterWithStack<kWithStack>(call)) return false;
     } else if (!recordEnter<kForm>(call, found, words)) [[unlikely]] {
       return false;
     }

@@ -32,7 +32,7 @@ template <Form kForm>
 COMTRACE_INLINE bool leaveCounting(Call& call, Stream& stream, uint32_t count, uint64_t ticks) {
   const Pointer& pointer = *call.pointer;
   Object& object = *pointer.object;
-  const bool recorded = isTimed(call.disposition);
+  const bool recorded = usually(isTimed(call.disposition));
   if (pointer.serial != call.pointerSerial || &object == &objects::ended ||
       pointer.vtable->refcountOffset.learning() || (recorded && !stream.isQuickWithAnySettings()))
       [[unlikely]] {
@@ -118,7 +118,7 @@ COMTRACE_INLINE bool leaveQuery(Call& call, Stream& stream, uint32_t result, uin
     return result == static_cast<uint32_t>(E_NOINTERFACE) &&
            leaveRefused(call, stream, *iid, given, ticks);
   }
-  const bool recorded = isTimed(call.disposition);
+  const bool recorded = usually(isTimed(call.disposition));
   Followed& followed = call.thread->followed;
   followed.clear();
   if (given == nullptr || (recorded && !stream.isQuickWithAnySettings()) ||
@@ -184,7 +184,7 @@ static COMTRACE_OUT_OF_LINE COMTRACE_FLATTEN bool leaveFailed(const Call& call, 
 COMTRACE_INLINE bool leaveAny(Call& call, Stream& stream, uint32_t result, uint64_t ticks) {
   const MethodPlan& plan = *call.plan;
   const uint32_t flags = plan.flags;
-  const bool recorded = isTimed(call.disposition);
+  const bool recorded = usually(isTimed(call.disposition));
   if (call.leaveFlags != 0) [[unlikely]]
     return false;
   if (result != 0) [[unlikely]] {

@@ -198,7 +198,8 @@ COMTRACE_INLINE void uncover(Call& call, Thread* thread) {
   CallStack& stack = *call.callStack;
   if (thread != nullptr && thread->callStack != &stack) [[unlikely]]
     threads::switchTo(*thread, stack);
-  while (stack.top != &call) [[unlikely]] abandonTop(stack, thread);
+  while (stack.top != &call) [[unlikely]]
+    abandonTop(stack, thread);
 }
 
 // Gives what `step` does for the plan's Form, which it gets as a constant.

@@ -83,7 +83,7 @@ COMTRACE_INLINE ULONG follow(void* self, Stub& stub, const uintptr_t* words) {
   if (load<int32_t>(static_cast<uint8_t*>(self) + pointer->leafCountAt) < kLeastCount) [[unlikely]]
     return withFrame<kForm>(self, stub);
 
-  if (pointer->leafFolded) thread->stream.countCall();
+  thread->stream.countCall(pointer->leafFolded);
   stack.sequence++;
   Object& object = *pointer->object;
   if (!lifetimes::isInternal(outer, object)) [[likely]] {

@@ -40,7 +40,7 @@ COMTRACE_INLINE bool suits(const MethodPlan& plan) {
   if constexpr (kForm == Form::Query) return (plan.flags & (kNever | kQuery)) == kQuery;
   if ((plan.flags & kNever) != 0) return false;
   if constexpr (counts(kForm)) return plan.result == ResultKind::Count;
-  return plan.argumentBytes <= kMostWords * sizeof(uintptr_t) && plans::intercepts(plan);
+  return usually(plan.argumentBytes <= kMostWords * sizeof(uintptr_t)) && plans::intercepts(plan);
 }
 
 // For a familiar call that came through the general thunk.

@@ -26,7 +26,7 @@ class HeldCount {
   // `stack` is the one that the caller runs on.
   COMTRACE_INLINE void add(const CallStack* stack, int32_t change) {
     if (stack == home_) [[likely]] {
-      atHome_.store(atHome_.load(kRelaxed) + change, kRelaxed);
+      addAlone(atHome_, static_cast<uint32_t>(change));
     } else {
       elsewhere_.fetch_add(change, kRelaxed);
     }

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <cstdint>
 
+#include "agent/base/compiler.h"
 #include "agent/base/flags.h"
 #include "agent/thunk/call.h"
 #include "agent/transport/mailbox.h"
@@ -31,8 +32,9 @@ namespace plans {
 
 // Whether the agent has anything to do at a call.
 inline bool intercepts(const MethodPlan& plan) {
-  return hasAny(plan.flags, MethodFlag::Record, MethodFlag::Policy, MethodFlag::InputInterfaces,
-                MethodFlag::OutputInterfaces, MethodFlag::Folded) ||
+  return usually(hasAny(plan.flags, MethodFlag::Record, MethodFlag::Policy,
+                        MethodFlag::InputInterfaces, MethodFlag::OutputInterfaces,
+                        MethodFlag::Folded)) ||
          plan.role != Role::Ordinary;
 }
 

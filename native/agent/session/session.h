@@ -30,8 +30,8 @@ COMTRACE_INLINE bool isCurrent(const Thread& thread) {
 
 // Whether it has, on the stack that it runs on, and is not in the agent.
 COMTRACE_INLINE bool isReady(const Thread* thread, const Teb& teb) {
-  return thread != nullptr && isCurrent(*thread) && !thread->busy &&
-         thread->callStack->base == teb.stackBase;
+  return usually(thread != nullptr) && usually(isCurrent(*thread)) && usually(!thread->busy) &&
+         usually(thread->callStack->base == teb.stackBase);
 }
 
 // Marks the thread as busy until threads::leaveAgent. Null if it is already, or no session is on.

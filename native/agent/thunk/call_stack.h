@@ -13,10 +13,11 @@ struct CallStack {
   // The pool: frames are linked by `inner`, and kept for the next call at their depth.
   Call* first;
   uint32_t sequence;
-  uint32_t id;
   // The open calls whose enters were recorded in `epoch`.
   uint32_t recordedDepth;
   uint32_t epoch;
+  // Not next to `sequence`: one load of both, just after a store to that, stalls the processor.
+  uint32_t id;
   // The sum of its waits for comtrace.
   uint64_t waitedTicks;
   // The inputs of deferred calls.

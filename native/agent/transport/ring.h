@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "agent/base/compiler.h"
 #include "agent/transport/channel.h"
 #include "protocol/shared_memory.h"
 
@@ -35,18 +36,14 @@ class Ring {
     RingControl& control = *control_;
     next_ = end;
     control.head.store(headAt(end), std::memory_order_release);
-    if (calls != 0) addAlone(control.calls, calls);
+    if (calls != 0) addAlone(control.calls, uint64_t{calls});
   }
   // Adds to the number of calls that the tracer sees without decoding.
-  void countCalls(int64_t more) { addAlone(control_->calls, more); }
+  void countCalls(int64_t more) { addAlone(control_->calls, static_cast<uint64_t>(more)); }
   // Writes ahead of the head, around the end if need be, and publishes nothing.
   void copy(uint32_t ahead, const void* source, uint32_t bytes);
 
  private:
-  // No other thread writes it.
-  static void addAlone(std::atomic<uint64_t>& count, uint64_t more) {
-    count.store(count.load(std::memory_order_relaxed) + more, std::memory_order_relaxed);
-  }
   [[nodiscard]] uint32_t headAt(const uint8_t* place) const {
     return static_cast<uint32_t>(reinterpret_cast<uintptr_t>(place)) + headBias_;
   }

@@ -41,7 +41,7 @@ class Stream {
   }
   // As hasRoom(kQuickRoom), and also false if the settings ask for more than a familiar call
   // records.
-  [[nodiscard]] bool isQuick() const { return ring_.next() < quickUntil_; }
+  [[nodiscard]] bool isQuick() const { return usually(ring_.next() < quickUntil_); }
   // The same if stacks are all that they ask for, and otherwise false.
   [[nodiscard]] bool isQuickWithStacks() const { return ring_.next() < quickWithStacksUntil_; }
   [[nodiscard]] bool isQuickWithAnySettings() const { return isQuick() || isQuickWithStacks(); }
@@ -104,7 +104,7 @@ class Stream {
   }
   // For a call that has now been counted twice.
   void uncountCall() { ring_.countCalls(-1); }
-  void countCall() { ring_.countCalls(1); }
+  void countCall(bool counts = true) { ring_.countCalls(counts ? 1 : 0); }
 
  private:
   // The reader, on another core, was the last to touch the lines ahead.

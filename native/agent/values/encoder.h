@@ -17,7 +17,6 @@ COMTRACE_INLINE void writeUnsigned(Writer& writer, uint64_t value) {
   constexpr auto kWide = static_cast<uint8_t>(ValueTag::WideInteger);
   if (value < kWide) return writer.byte(value);
   writer.byte(kWide | (value & 0x3F));
-  if (value >> 6 < 0x80) return writer.byte(value >> 6);
   writer.varint(value >> 6);
 }
 

@@ -41,8 +41,7 @@ COMTRACE_INLINE void writeNumber(Writer& writer, const FlatStep& step, const voi
   static constexpr uint64_t kMasks[] = {0, 0xFF, 0xFFFF, 0, 0xFFFFFFFF, 0, 0, 0, ~uint64_t{0}};
   const uint64_t mask = kMasks[step.size];
   const uint64_t value = load<uint64_t>(at) & mask;
-  if (value < 0x80) return writer.byte(value);
-  if (value > mask / 2 && step.first != 0) [[unlikely]]
+  if (!usually(value <= mask / 2) && step.first != 0)
     return writeSigned(writer, static_cast<int64_t>(value | ~mask));
   writeUnsigned(writer, value);
 }
