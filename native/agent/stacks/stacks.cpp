@@ -14,6 +14,7 @@
 #include "agent/stacks/walk.h"
 #include "agent/transport/channel.h"
 #include "agent/transport/definitions.h"
+#include "agent/transport/threads.h"
 
 namespace comtrace::stacks {
 namespace {

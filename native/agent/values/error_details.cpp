@@ -4,9 +4,11 @@
 
 #include <oledb.h>
 
+#include "agent/base/memory.h"
 #include "agent/transport/channel.h"
 #include "agent/transport/name_table.h"
 #include "agent/values/com_calls.h"
+#include "agent/values/encoder.h"
 #include "agent/values/error_origin.h"
 #include "agent/values/error_support.h"
 #include "agent/values/invocation.h"
