@@ -23,9 +23,13 @@ interface Entered {
 
 const isFunction = ({ site }: Call) => site.slot < 0;
 
-/** For a call that the judge takes for one. Of late-bound calls, only a plain get is. */
-export function isAttempt(call: Call, enter: CallRecord): boolean {
+/**
+ * For a call that the judge takes for one, which is then shown only when it ends. Of late-bound
+ * calls, only a plain get is, on an object whose type information has not told what its members are.
+ */
+export function isAttempt(call: Call, enter: CallRecord, typeName: string | undefined): boolean {
   if (isFunction(call)) return true;
+  if (typeName !== undefined) return false;
   return Object.keys(argumentsOf(call, enter)).length === 0 && call.site.values.invoke === 'get';
 }
 

@@ -117,7 +117,7 @@ export class Folder implements Visitor {
     const outer = call.outer && this.#frames.get(call.outer.id);
     const verdict = this.#verdictOn(call, record, outer);
     const parent = outer?.held ? outer.parent : outer;
-    verdict.attempt &&= verdict.own && isAttempt(call, record);
+    verdict.attempt &&= verdict.own && isAttempt(call, record, this.#objects.typeOf(call.object));
     const frame: Frame = {
       call,
       verdict,
