@@ -207,11 +207,12 @@ Pointer* survivor(Thread& thread, const Vtable& vtable, const Sighting& sighting
 }
 
 // One more object of a class that is hooked takes too little time to be worth reading the clock.
+// It needs the lock, without which the vtable's links may be freed.
 bool isRoutine(const Sighting& sighting) {
   const Vtable* vtable = vtables::find(sighting.slots);
   const Interface* served = sighting.served;
   return vtable != nullptr && vtable->patchedInPlace && !vtable->managed &&
-         (served == nullptr || vtable->linkOf(served) != nullptr) && !objects::lock.isHeld();
+         (served == nullptr || vtable->linkOf(served) != nullptr);
 }
 
 // The vtable of an object that has changed its class, or of another that has taken its place.
@@ -228,13 +229,14 @@ void coverStranger(void** slots) {
 }  // namespace
 
 Pointer* admit(Thread& thread, const Sighting& sighting) {
-  if (!isRoutine(sighting)) thread.stream.beginWait();
   if (const Pointer* known = objects::find(sighting.address))
     lifetimes::awaitEnding(thread, *known);
   const bool mayBeNew = sighting.partOf == nullptr && sighting.call != nullptr;
   const uint32_t stack = mayBeNew ? stacks::of(*sighting.call) : 0;
   thread.stream.prepare(kRecordsRoom);
+  if (objects::lock.isHeld()) thread.stream.beginWait();
   const Locked locked(objects::lock);
+  if (!isRoutine(sighting)) thread.stream.beginWait();
   if (!vtables::hooking() || thread.epoch != definitions::epoch()) return nullptr;
   Vtable* vtable = vtables::obtain(sighting.slots);
   if (vtable == nullptr) return nullptr;
