@@ -40,7 +40,12 @@ struct Writer {
     at += count;
   }
 
-  // Ends a blob of less than 16 KiB, for whose length one byte was left.
+  // Ends a blob of less than 128 bytes, for whose length one byte was left.
+  COMTRACE_INLINE void closeShortBlob(uint8_t* length) const {
+    *length = static_cast<uint8_t>(at - length - 1);
+  }
+
+  // The same for one of less than 16 KiB.
   COMTRACE_INLINE void closeBlob(uint8_t* length) {
     const auto count = static_cast<size_t>(at - length - 1);
     *length = static_cast<uint8_t>(count);

@@ -55,7 +55,7 @@ COMTRACE_INLINE bool writeInputs(const Call& call, const Found& found, const uin
     const GUID* iid = askedFor(call);
     if (iid == nullptr || !values::flat::writeGuid(writer, iid)) return false;
   }
-  *length = static_cast<uint8_t>(writer.at - length - 1);
+  writer.closeShortBlob(length);
   return true;
 }
 

@@ -67,7 +67,7 @@ COMTRACE_INLINE bool leaveNumbers(Call& call, Stream& stream, const uintptr_t* w
     records::writeLeaveHead(stream, writer, ticks, 0, 0, true);
     uint8_t* length = writer.at++;
     values::flat::writeNumber(writer, step, reinterpret_cast<const void*>(out));
-    *length = static_cast<uint8_t>(writer.at - length - 1);
+    writer.closeShortBlob(length);
   }
   commitLeave(call, stream, writer);
   return true;
@@ -99,7 +99,7 @@ COMTRACE_INLINE bool leaveRefused(const Call& call, Stream& stream, const GUID& 
       writer.byte(ValueTag::Address);
       writer.varint(reinterpret_cast<uintptr_t>(left));
     }
-    *length = static_cast<uint8_t>(writer.at - length - 1);
+    writer.closeShortBlob(length);
     commitLeave(call, stream, writer);
   } else if (folding::isUnwritten(&call) && !folding::isKnownProbe(iid)) {
     return false;
@@ -139,7 +139,7 @@ COMTRACE_INLINE bool leaveQuery(Call& call, Stream& stream, uint32_t result, uin
       writer.varint(pointer.objectId);
       if (identity) writer.varint(reinterpret_cast<uintptr_t>(given));
     }
-    *length = static_cast<uint8_t>(writer.at - length - 1);
+    writer.closeShortBlob(length);
     commitLeave(call, stream, writer);
   }
   familiar::note(call, pointer, Flow::Out);

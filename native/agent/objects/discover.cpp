@@ -147,8 +147,7 @@ const Pointer* introduce(Call& call, void* pointer, const GUID& iid, Flow flow) 
   return known;
 }
 
-}  // namespace
-
+// Puts an object on the list of the call's record, if that is of the same flow.
 void listObject(Call& call, uint64_t id, Flow flow) {
   Thread& thread = *call.thread;
   if (flow != thread.listing) return;
@@ -158,6 +157,8 @@ void listObject(Call& call, uint64_t id, Flow flow) {
     call.leaveFlags |= bits(LeaveFlag::ValuesLost);
   }
 }
+
+}  // namespace
 
 bool introduceStrangers(Call& call, Flow flow) {
   for (Followed::Entry& entry : call.thread->followed) {

@@ -16,9 +16,6 @@ uint64_t followInterface(Call& call, void* pointer, const GUID& iid, Flow flow);
 bool introduceStrangers(Call& call, Flow flow);
 void account(Call& call, const Pointer& pointer, Flow flow);
 
-// Puts an object on the list of the call's record, if that is of the same flow.
-void listObject(Call& call, uint64_t id, Flow flow);
-
 // A call on a proxy pumps messages and clears the error object, so the agent makes none.
 bool isProxy(const void* interfacePointer);
 

@@ -40,8 +40,6 @@ COMTRACE_INLINE bool readArguments(const Call& call, const Invocation& invocatio
             *name == DISPID_PROPERTYPUT)));
 }
 
-COMTRACE_INLINE Place placeOf(const VARIANT* variant) { return reinterpret_cast<Place>(variant); }
-
 // Visual Basic passes its variables so. Null unless the variable holds a number or a string.
 COMTRACE_INLINE Place plainVariable(const Call& call, const VARIANT& argument) {
   const VARIANT* variable = argument.pvarVal;

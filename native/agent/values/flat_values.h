@@ -14,11 +14,10 @@
 #include "agent/thunk/call.h"
 #include "agent/thunk/call_stack.h"
 #include "agent/transport/name_table.h"
+#include "agent/values/reader.h"
 #include "protocol/values.h"
 
 namespace comtrace::values::flat {
-
-using Place = const uint8_t*;
 
 // Of all the strings and buffers of one record.
 constexpr uint32_t kRunBytes = 1024;

@@ -31,9 +31,7 @@ constexpr uint32_t kDisputed = UINT32_MAX - 1;
 bool sameName(const wchar_t* text, size_t length, const wchar_t* known) {
   const auto lower = [](wchar_t unit) { return unit >= L'A' && unit <= L'Z' ? unit + 32 : unit; };
   for (size_t index = 0; index < length; ++index) {
-    if (text[index] == known[index]) [[likely]]
-      continue;
-    if (lower(text[index]) != lower(known[index])) return false;
+    if (text[index] != known[index] && lower(text[index]) != lower(known[index])) return false;
   }
   return known[length] == 0;
 }

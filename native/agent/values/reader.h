@@ -13,6 +13,11 @@
 
 namespace comtrace::values {
 
+// Addresses in the target, which may be bad.
+using Place = const uint8_t*;
+
+COMTRACE_INLINE Place placeOf(const void* address) { return static_cast<Place>(address); }
+
 class Reader {
  public:
   // It must itself be on the stack: all that lies above it is in use, so holds no guard page.

@@ -22,11 +22,6 @@ enum class Purpose : uint8_t {
   Hook,
 };
 
-// Addresses in the target, which may be bad.
-using Place = const uint8_t*;
-
-inline Place placeOf(const void* address) { return static_cast<Place>(address); }
-
 class Walker {
  public:
   Walker(Call& call, Program program, Flow flow, Purpose purpose, Writer* writer)

@@ -239,9 +239,9 @@ export function flatSteps(program: Program, pointerSize: number, atReturn: boole
 
 /** The steps that write the outputs of a call that has failed. */
 export function failureSteps(program: Program, pointerSize: number): FlatStep[] {
+  if (program.hidesValues) return [];
   const flattener = new Flattener(program.nodes, pointerSize, true, false);
   const outputs = program.parameters.filter((each) => has(each, ParameterFlag.Out));
-  if (program.hidesValues) return [];
   const flat = outputs.every((each) => flattener.afterFailure(each));
   return flat && fits(flattener.steps.write) ? flattener.steps.write : [bare(FlatOp.Walk)];
 }
